@@ -1,0 +1,23 @@
+"""Values over time that drive a plant: noise, drifts, weather and recordings."""
+
+from ._base import Signal
+from ._disturbances import Clouds, Ramp, RandomWalk, Sine, Step
+from ._noise import Cauchy, Coloured, Gaussian, Outliers, StudentT, Uniform
+from ._recording import Recording, Samples
+
+__all__ = [
+    "Cauchy",
+    "Clouds",
+    "Coloured",
+    "Gaussian",
+    "Outliers",
+    "Ramp",
+    "RandomWalk",
+    "Recording",
+    "Samples",
+    "Signal",
+    "Sine",
+    "Step",
+    "StudentT",
+    "Uniform",
+]

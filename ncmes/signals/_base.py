@@ -1,0 +1,132 @@
+"""What every signal is: a recipe from which each run draws its own values."""
+
+from __future__ import annotations
+
+import abc
+import numbers
+from collections.abc import Callable, Sequence
+from dataclasses import dataclass
+from typing import Any, TypeAlias
+
+import numpy as np
+
+from .._checks import Array, brief, number
+from .._kernel import Block, Code
+from ._expression import Expression
+
+Stream: TypeAlias = Callable[[Array], Array]
+
+
+class Signal(abc.ABC):
+    """A value over time, such as noise, weather or a drift.
+
+    Signals combine with ``+`` and ``*``. Wherever one is expected, a number, an expression in
+    ``t`` [s] or a list of signals to be added will do as well.
+    """
+
+    @abc.abstractmethod
+    def stream(self, seed: np.random.SeedSequence, dt: float) -> Stream:
+        """Start a run with sample period `dt` [s].
+
+        Returns a function that is called with successive stretches of the run's times, shape
+        (k,), and returns the values, shape (k,). They must not depend on how the run is cut up.
+        """
+
+    @property
+    def duration(self) -> float:
+        """How long the signal lasts [s]."""
+        return np.inf
+
+    def sample(self, steps: int, dt: float = 1.0, *, seed: int = 0) -> Array:
+        """Return the values at ``0, dt, 2 dt, ...`` [s], shape (steps,)."""
+        return self.stream(np.random.SeedSequence(seed), dt)(np.arange(steps) * float(dt))
+
+    def __add__(self, other: SignalLike) -> Signal:
+        return _Combined(np.add, self, as_signal("The term", other))
+
+    def __mul__(self, other: SignalLike) -> Signal:
+        return _Combined(np.multiply, self, as_signal("The factor", other))
+
+    __radd__ = __add__
+    __rmul__ = __mul__
+
+
+SignalLike: TypeAlias = "float | str | Signal | Sequence[SignalLike]"
+
+
+@dataclass(frozen=True)
+class Constant(Signal):
+    value: float
+
+    def stream(self, seed: np.random.SeedSequence, dt: float) -> Stream:
+        return lambda time: np.full(time.size, self.value)
+
+
+@dataclass(frozen=True)
+class _OfTime(Signal):
+    expression: Expression
+
+    def stream(self, seed: np.random.SeedSequence, dt: float) -> Stream:
+        return lambda time: np.broadcast_to(self.expression(t=time), time.shape)
+
+
+@dataclass(frozen=True)
+class _Combined(Signal):
+    operation: np.ufunc
+    left: Signal
+    right: Signal
+
+    @property
+    def duration(self) -> float:
+        return min(self.left.duration, self.right.duration)
+
+    def stream(self, seed: np.random.SeedSequence, dt: float) -> Stream:
+        left, right = self.left.stream(child(seed, 0), dt), self.right.stream(child(seed, 1), dt)
+        return lambda time: self.operation(left(time), right(time))
+
+
+def child(seed: np.random.SeedSequence, *key: int) -> np.random.SeedSequence:
+    """Return an independent seed. Unlike `spawn`, this leaves its parent as it was."""
+    return np.random.SeedSequence(seed.entropy, spawn_key=(*seed.spawn_key, *key))
+
+
+def as_signal(name: str, value: Any) -> Signal:
+    """Return the signal that `value` stands for."""
+    if isinstance(value, Signal):
+        return value
+    if isinstance(value, numbers.Real):
+        return Constant(number(name, value))
+    if isinstance(value, str):
+        try:
+            return _OfTime(Expression(value, ["t"]))
+        except ValueError as error:
+            raise ValueError(f"{name}: {error}") from None
+    # A list of bare numbers is more likely meant as samples, or as a vector, than as a sum.
+    terms = value if isinstance(value, list | tuple) and len(value) <= 100 else []
+    if not all(isinstance(term, numbers.Real) for term in terms):
+        first, *rest = (as_signal(name, term) for term in terms)
+        return sum(rest, first)
+    raise TypeError(
+        f"{name}={brief(value)} is not a signal. Give a number, an expression in t, a signal, "
+        "or a list of signals to add. For an array of values, use Samples."
+    )
+
+
+def _recur(b: Any) -> int:
+    values, last = b.values, b.last[0]
+    for k in range(values.size):
+        last = values[k] = b.pole * last + values[k]
+    b.last[0] = last
+    return Code.OK
+
+
+def first_order(pole: float, start: float) -> Stream:
+    """Return a filter ``y[k] = pole * y[k-1] + x[k]`` that carries on from call to call."""
+    last = np.array([start], dtype=float)
+
+    def apply(values: Array) -> Array:
+        values = np.array(values, dtype=float)
+        Block(_recur, values=values, last=last, pole=float(pole))()
+        return values
+
+    return apply

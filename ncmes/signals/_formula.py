@@ -1,0 +1,186 @@
+"""Formulas: what users give as expressions or as callables, made into blocks."""
+
+from __future__ import annotations
+
+import inspect
+import keyword
+import numbers
+from collections.abc import Callable, Mapping, Sequence
+from typing import Any, TypeAlias
+
+import numpy as np
+
+from .._checks import Array, brief, number, suggest
+from .._kernel import Block, Code
+from ._expression import Expression
+from ._generated import generated_kernel
+
+Source: TypeAlias = float | str | Sequence[float | str] | Array | Callable[..., Any]
+
+
+def check_name(kind: str, name: Any, taken: Mapping[str, Any]) -> str:
+    """Return `name` if expressions can use it for something new."""
+    if not isinstance(name, str) or not name.isidentifier() or keyword.iskeyword(name):
+        raise ValueError(f"{kind} name {brief(name)} won't do. Use letters, digits and _.")
+    if name in taken:
+        raise ValueError(f"{kind} name {name!r} is already in use. Choose another.")
+    return name
+
+
+class Formula:
+    """A function of named variables with `size` values, called `label` in messages.
+
+    `variables` gives each one's length, or None for a scalar. A callable's arguments are matched
+    to them by name; any others take the `positional` variables in order. `definitions` name
+    intermediate expressions, each of which may use those before it.
+    """
+
+    def __init__(
+        self,
+        label: str,
+        source: Source,
+        variables: Mapping[str, int | None],
+        size: int = 1,
+        *,
+        positional: Sequence[str] = (),
+        definitions: Mapping[str, str] | None = None,
+        compile: bool = False,
+    ) -> None:
+        self.label, self.size, self.variables = label, size, dict(variables)
+        self.function = source if callable(source) else None
+        self.compiled = compile or self.function is None
+        self._definitions: dict[str, Expression] = {}
+        if callable(source):
+            self._arguments = self._match(source, positional)
+            self.names = {variable for _, variable in self._arguments}
+            return
+        for name, text in (definitions or {}).items():
+            check_name("The definition", name, self.variables | self._definitions)
+            self._definitions[name] = self._expression(f"definitions.{name}", text)
+        entries = list(source) if isinstance(source, list | tuple | np.ndarray) else [source]
+        if len(entries) != size:
+            raise ValueError(f"{label} has {len(entries)} entries. Give {size}.")
+        self.expressions = [self._expression(label, entry) for entry in entries]
+        self.names = {name for expression in self.expressions for name in expression.names}
+        for name, expression in reversed(list(self._definitions.items())):
+            if name in self.names:
+                self.names = self.names - {name} | expression.names
+            else:
+                del self._definitions[name]
+
+    def _expression(self, label: str, text: Any) -> Expression:
+        if not isinstance(text, str | numbers.Real):
+            raise TypeError(f"{label}={brief(text)} won't do. Give an expression or a callable.")
+        scalars = [name for name, length in self.variables.items() if length is None]
+        vectors = {name: length for name, length in self.variables.items() if length}
+        text = text if isinstance(text, str) else repr(number(label, text))
+        try:
+            return Expression(text, [*scalars, *self._definitions], vectors)
+        except ValueError as error:
+            raise ValueError(f"{label}: {error}") from None
+
+    def _match(self, function: Any, positional: Sequence[str]) -> list[tuple[str | None, str]]:
+        """Return the keyword, or None to pass by position, and the variable of each argument."""
+        try:
+            parameters = inspect.signature(function).parameters
+        except ValueError:  # written in C
+            return [(None, name) for name in positional]
+        spare = [name for name in positional if name not in parameters]
+        arguments: list[tuple[str | None, str]] = []
+        for place, (name, parameter) in enumerate(parameters.items()):
+            in_line = place == len(arguments) and parameter.kind is not parameter.KEYWORD_ONLY
+            if parameter.kind is parameter.VAR_POSITIONAL:
+                arguments += [(None, variable) for variable in spare]
+            elif name in self.variables:
+                arguments.append((None if in_line else name, name))
+            elif parameter.default is parameter.empty and parameter.kind != parameter.VAR_KEYWORD:
+                if not spare:
+                    hint = suggest(name, self.variables)
+                    raise TypeError(f"{self.label} takes {name!r}, which is not known. {hint}")
+                arguments.append((None if in_line else name, spare.pop(0)))
+        return arguments
+
+    def block(self, ports: Mapping[str, Array], out: Array) -> Block:
+        """Make a block that reads `ports`, where a scalar has length 1, and writes `out`."""
+        if self.function is None:
+            return self._from_expressions(ports, out)
+        interpreted = self._interpreted(self.function, ports, out)
+        return self._compiled(ports, out, interpreted) if self.compiled else interpreted
+
+    def _from_expressions(self, ports: Mapping[str, Array], out: Array) -> Block:
+        fields, code, lines = {}, {}, []
+        for i, name in enumerate(sorted(self.names)):
+            fields[f"v{i}"], code[name] = ports[name], f"v{i}"
+            lines.append(f"v{i} = b.v{i}" + ("" if self.variables[name] else "[0]"))
+        for i, (name, expression) in enumerate(self._definitions.items()):
+            steps, code[name] = expression.python(code, f"d{i}")
+            lines += steps
+        for i, expression in enumerate(self.expressions):
+            steps, value = expression.python(code, f"e{i}")
+            lines += [*steps, f"b.out[{i}] = {value}"]
+        return Block(generated_kernel(tuple(lines)), out=out, **fields)  # type: ignore[arg-type]
+
+    def _interpreted(self, function: Any, ports: Mapping[str, Array], out: Array) -> Block:
+        def reader(name: str) -> Callable[[], Any]:
+            return ports[name].copy if self.variables[name] else lambda: ports[name][0]
+
+        ordered = [reader(name) for key, name in self._arguments if key is None]
+        named = {key: reader(name) for key, name in self._arguments if key}
+
+        def step(_: Block) -> int:
+            value = function(*[read() for read in ordered], **{k: r() for k, r in named.items()})
+            if self.size == 1 and isinstance(value, float):
+                out[0] = value
+            else:
+                out[:] = real_values(f"The value of {self.label}", value, self.size)
+            return Code.OK
+
+        return Block(step, compiled=False)
+
+    def _compiled(self, ports: Mapping[str, Array], out: Array, fallback: Block) -> Block:
+        fields: dict[str, Any] = {"out": out, "fallback": fallback}
+        lines, arguments = [], []
+        for i, (key, name) in enumerate(self._arguments):
+            fields[f"v{i}"], code = ports[name], f"b.v{i}[0]"
+            if self.variables[name]:  # a copy, since the function may write to it
+                fields[f"c{i}"], code = ports[name].copy(), f"b.c{i}"
+                lines += [f"for i in range({self.variables[name]}):", f"    {code}[i] = b.v{i}[i]"]
+            arguments.append(f"{key}={code}" if key else code)
+        # Compiled code cannot pass an exception on, so Python repeats the call to raise it.
+        lines += [
+            "try:",
+            f"    fits = store(b.out, function({', '.join(arguments)}))",
+            "except Exception:",
+            "    fits = False",
+            "if not fits:",
+            "    return run(b.fallback)",
+        ]
+        from numba.core.errors import NumbaError
+
+        try:
+            block = Block(generated_kernel(tuple(lines), self.function), **fields)
+            _ = block.address
+        except (NumbaError, TypeError) as error:
+            raise TypeError(
+                f"{self.label} could not be compiled. Leave out compile=True, or keep to what "
+                "Numba supports: numbers, arrays, math and NumPy. Its report is above."
+            ) from error
+        return block
+
+
+def real_values(label: str, value: Any, size: int) -> Array:
+    """Return `size` floats from numbers of any real type. None and masked values become NaN."""
+    if isinstance(value, np.ma.MaskedArray):
+        value = value.astype(float).filled(np.nan)
+    try:
+        array = np.asarray(value)
+        if array.dtype.kind not in "biufO":
+            raise TypeError
+        values = array.astype(float).ravel()
+    except OverflowError:
+        values = np.full(array.size, np.inf)
+    except (TypeError, ValueError):
+        raise TypeError(f"{label}, {brief(value)}, is not a real number. Give a float.") from None
+    if values.size != size:
+        raise ValueError(f"{label}, {brief(value)}, has {values.size} entries. Give {size}.")
+    return values
