@@ -3,12 +3,11 @@
 import numpy as np
 from numpy.typing import ArrayLike
 
+from ncmes._checks import Array, floats
 from ncmes.exploration._limits import (
-    Array,
     check_alpha,
     check_inputs,
     check_period,
-    real_array,
     scheme_constants,
 )
 from ncmes.exploration._sequence import Sequence, designed
@@ -69,7 +68,7 @@ def coordinate(n: int, *, alpha: ArrayLike = (1, 0)) -> Sequence:
     """One parameter at a time, four steps each: a gradient step with sin and cos, for any alpha.
 
     In its turn a parameter gets ``u = (1, 0, -1, 0)`` and ``v = (0, 1, 0, -1)``, as in
-    Section 2.2 of arXiv:2006.00801, divided by ``|alpha1 + alpha2|``. The period is ``4 n``, and
+    equation (9) of arXiv:2006.00801, divided by ``|alpha1 + alpha2|``. The period is ``4 n``, and
     ``T(W) = [[c I, -I], [I, c I]]`` with ``c = 2 alpha2 / (alpha1 + alpha2)**2 - 1``.
 
     Parameters
@@ -105,7 +104,7 @@ def rotation_target(diagonal: Array) -> Array:
 
 
 def _check_harmonics(harmonics: ArrayLike, n: int) -> Array:
-    cycles = np.atleast_1d(real_array("harmonics", harmonics))
+    cycles = np.atleast_1d(floats("harmonics", harmonics))
     if cycles.shape != (n,):
         raise ValueError(f"harmonics={harmonics!r} must list one harmonic for each of {n} inputs.")
     if (cycles < 1).any() or (cycles % 1).any() or np.unique(cycles).size < n:

@@ -1,53 +1,22 @@
 """How large a sequence may be, and the argument checks that the designs share."""
 
-import numbers
-
 import numpy as np
-from numpy.typing import ArrayLike, NDArray
+from numpy.typing import ArrayLike
 
-Array = NDArray[np.float64]
+from ncmes._checks import MAX_INPUTS, Array, count, floats
 
-MAX_INPUTS = 1_000
 MAX_PERIOD = 1_000_000
 # Inputs times period. W then takes 320 MB.
 MAX_SAMPLES = 20_000_000
 # `design` rotates a dense frame a few times for each pair of singular values.
 MAX_DESIGN_INPUTS = 200
 # Entries of W in `least_norm`, whose solver is cubic in them.
-MAX_PROGRAMME_ENTRIES = 600
-
-
-def whole(name: str, value: object, minimum: int) -> int:
-    """Return `value` as an int, if it is a whole number of at least `minimum`."""
-    if isinstance(value, bool) or not isinstance(value, numbers.Integral):
-        raise TypeError(f"{name}={value!r} must be a whole number, at least {minimum}.")
-    if int(value) < minimum:
-        raise ValueError(f"{name}={value} must be at least {minimum}.")
-    return int(value)
-
-
-def real_array(name: str, value: ArrayLike) -> Array:
-    """Return a finite float64 copy of `value`."""
-    try:
-        array = np.asarray(value)
-    except ValueError:
-        raise ValueError(f"{name} has rows of different lengths. Make them equal.") from None
-    if array.dtype.kind not in "iuf":
-        raise TypeError(f"{name} must hold real numbers, got {value!r:.60}.")
-    if not np.isfinite(array).all():
-        raise ValueError(f"{name} holds NaN or infinity. Every entry must be finite.")
-    return np.array(array, dtype=np.float64, order="C")
+MAX_PROGRAMME_ENTRIES = 400
 
 
 def check_inputs(n: object) -> int:
     """Return the number of parameters, if it is within the limit."""
-    count = whole("n", n, 1)
-    if count > MAX_INPUTS:
-        raise ValueError(
-            f"n={count} is past the limit of {MAX_INPUTS} parameters. "
-            "Split them among several controllers."
-        )
-    return count
+    return count("n", n, most=MAX_INPUTS)
 
 
 def longest_period(n: int) -> int:
@@ -57,7 +26,7 @@ def longest_period(n: int) -> int:
 
 def check_period(period: object, n: int) -> int:
     """Return the period, if a sequence of that length for `n` parameters is within the limits."""
-    length = whole("period", period, 1)
+    length = count("period", period)
     if length > longest_period(n):
         raise ValueError(
             f"period={length} is past the limit for n={n}: a period is at most {MAX_PERIOD}, and "
@@ -68,7 +37,7 @@ def check_period(period: object, n: int) -> int:
 
 def check_alpha(alpha: ArrayLike) -> tuple[float, float]:
     """Return the map parameters as two floats."""
-    pair = real_array("alpha", alpha)
+    pair = floats("alpha", alpha)
     if pair.shape != (2,):
         raise ValueError(
             f"alpha={alpha!r} must be two numbers: (1, 0) for the single-point scheme, "
@@ -88,3 +57,15 @@ def scheme_constants(alpha: tuple[float, float]) -> tuple[float, float]:
     mu = alpha[1] - s / 2
     # mu = 0 is a different regime, which rounding in alpha must not hide.
     return s, (0.0 if abs(mu) <= 1e-12 * s else mu)
+
+
+def check_target(target: ArrayLike) -> Array:
+    """Return a copy of a target matrix, if it is 2 n by 2 n."""
+    matrix = floats("target", target)
+    if matrix.ndim != 2 or matrix.shape[0] != matrix.shape[1] or len(matrix) % 2 or not matrix.size:
+        raise ValueError(
+            f"target has shape {matrix.shape}. For n parameters it must be (2 n, 2 n), "
+            "as family(name).target(n) gives it."
+        )
+    check_inputs(len(matrix) // 2)
+    return matrix

@@ -6,7 +6,8 @@ from typing import Any
 import numpy as np
 from numpy.typing import ArrayLike
 
-from ncmes.exploration._limits import Array, check_alpha, check_inputs, check_period, real_array
+from ncmes._checks import Array, floats
+from ncmes.exploration._limits import check_alpha, check_inputs, check_period
 
 # A row's sum, over the sum of its magnitudes. Six significant digits stay below this.
 _ROUNDING = 1e-5
@@ -31,7 +32,7 @@ def signature(W: ArrayLike, alpha: ArrayLike) -> Array:
     -------
     ndarray, shape (d, d)
     """
-    steps = real_array("W", W)
+    steps = floats("W", W)
     if steps.ndim != 2:
         raise ValueError(f"W has shape {steps.shape}. It must be a matrix with one column a step.")
     alpha1, alpha2 = check_alpha(alpha)
@@ -57,7 +58,7 @@ class Sequence:
 
     def __init__(self, W: ArrayLike, alpha: ArrayLike = (1, 0)) -> None:
         self._alpha = check_alpha(alpha)
-        steps = real_array("W", W)
+        steps = floats("W", W)
         if steps.ndim != 2 or steps.shape[0] % 2 or steps.shape[0] == 0 or steps.shape[1] < 2:
             raise ValueError(
                 f"W has shape {steps.shape}. It must be (2 n, m): the n rows of u above the "
