@@ -92,7 +92,7 @@ def coordinate(n: int, *, alpha: ArrayLike = (1, 0)) -> Sequence:
 def waves(cycles: ArrayLike, period: int) -> Array:
     """The cosines of the given harmonics above their sines, shape (2 len(cycles), period)."""
     # Reducing the phase in integers keeps long periods accurate, and needs only one table.
-    index = np.outer(cycles, np.arange(period)) % period
+    index = np.outer(np.asarray(cycles), np.arange(period)) % period
     angle = 2 * np.pi * np.arange(period) / period
     return np.vstack([np.cos(angle)[index], np.sin(angle)[index]])
 

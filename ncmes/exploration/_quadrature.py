@@ -3,7 +3,8 @@
 import bisect
 import math
 from collections.abc import Callable
-from typing import NamedTuple
+from functools import partial
+from typing import Any, NamedTuple
 
 import numpy as np
 from numpy.polynomial import chebyshev
@@ -60,7 +61,8 @@ class Antiderivative:
         while len(cells) < _MAX_CELLS and width > 1e-13 * abs(start) + 1e-300:
             half = side * width / 2
             with np.errstate(all="ignore"):
-                series = half * chebyshev.chebinterpolate(self._integrand, _DEGREE, (start, half))
+                integrand: Any = partial(self._integrand, start, half)
+                series = half * chebyshev.chebinterpolate(integrand, _DEGREE)
                 error, size = np.abs(series[-3:]).max(), abs(total) + abs(series[0])
             if error <= 1e-13 * size < math.inf:
                 integral = chebyshev.chebint(series, lbnd=-1, k=total)
@@ -72,7 +74,7 @@ class Antiderivative:
             "fast there. Narrow the domain, or give the integral as an expression."
         )
 
-    def _integrand(self, x: Array, start: float, half: float) -> Array:
+    def _integrand(self, start: float, half: float, x: Array) -> Array:
         values = self._curve.on(start + half * (x + 1)) ** -self._power
         return np.where(values >= 0, values, np.nan)
 

@@ -91,7 +91,7 @@ def reduce_target(
     with np.errstate(all="ignore"):
         rates = areas / sigma[::2] / sigma[1::2]
     order = np.argsort(-rates, kind="stable")
-    columns = (2 * order[:, None] + [0, 1]).ravel()
+    columns = np.arange(rank).reshape(-1, 2)[order].ravel()
     return Reduction((basis[:, :rank] * sigma)[:, columns], rates[order])
 
 

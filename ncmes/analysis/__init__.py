@@ -1,0 +1,20 @@
+"""Analysis of sequences and of the controller that they drive."""
+
+from ncmes.analysis._accuracy import Accuracy, gradient_descent, order_of_accuracy
+from ncmes.analysis._integrator import IntegratorPath, areas, drive_integrator, integrator_system
+from ncmes.analysis._interlacing import Interlacing, interlacing, spectrum
+from ncmes.analysis._steering import steer_integrator
+
+__all__ = [
+    "Accuracy",
+    "IntegratorPath",
+    "Interlacing",
+    "areas",
+    "drive_integrator",
+    "gradient_descent",
+    "integrator_system",
+    "interlacing",
+    "order_of_accuracy",
+    "spectrum",
+    "steer_integrator",
+]

@@ -1,0 +1,58 @@
+"""The palette and the axes that all figures share."""
+
+from __future__ import annotations
+
+from typing import TYPE_CHECKING, Any
+
+import numpy as np
+from numpy.typing import ArrayLike, NDArray
+
+if TYPE_CHECKING:
+    from matplotlib.axes import Axes
+    from matplotlib.figure import Figure
+
+# Okabe and Ito's colours, which stay apart under the common kinds of colour blindness.
+BLUE = "#0072B2"
+ORANGE = "#E69F00"
+GREEN = "#009E73"
+VERMILION = "#D55E00"
+PURPLE = "#CC79A7"
+SKY = "#56B4E9"
+BLACK = "#222222"
+GREY = "#999999"
+PALETTE = (BLUE, VERMILION, GREEN, PURPLE, ORANGE, SKY, BLACK)
+
+
+def colour(index: int) -> str:
+    """The colour of the series with this index."""
+    return PALETTE[index % len(PALETTE)]
+
+
+def get_figure(figure: Figure | None, size: tuple[float, float]) -> Figure:
+    """Return `figure` (or subfigure), or else a new pyplot figure of this size in inches."""
+    if figure is not None:
+        return figure
+    import matplotlib.pyplot as plt
+
+    return plt.figure(figsize=size, layout="constrained")
+
+
+def get_axes(ax: Axes | None, size: tuple[float, float] = (5.0, 3.6), **options: Any) -> Axes:
+    """Return `ax`, or else the axes of a new figure. `options` go to ``add_subplot``."""
+    return get_figure(None, size).add_subplot(**options) if ax is None else ax
+
+
+def tidy(ax: Axes) -> Axes:
+    """Drop the top and right spines, and put a faint grid behind the data."""
+    ax.spines[["top", "right"]].set_visible(False)
+    ax.grid(color="0.92", linewidth=0.6)
+    ax.set_axisbelow(True)
+    return ax
+
+
+def matrix(name: str, value: ArrayLike, layout: str) -> NDArray[np.float64]:
+    """Return `value` as a float matrix that is not empty; `layout` describes it in the error."""
+    array = np.asarray(value, dtype=float)
+    if array.ndim != 2 or not array.size:
+        raise ValueError(f"{name} has shape {array.shape}. It must be a matrix of shape {layout}.")
+    return array
