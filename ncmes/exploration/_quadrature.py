@@ -58,13 +58,15 @@ class Antiderivative:
             last = cells[-1]
             start, total, width = last.end, last.series.sum(), 4 * abs(last.half_width)
         width = min(width, abs(self._domain[side > 0] - start) / 2)
-        while len(cells) < _MAX_CELLS and width > 1e-13 * abs(start) + 1e-300:
+        while len(cells) < _MAX_CELLS and width > 1e-11 * abs(start) + 1e-300:
             half = side * width / 2
             with np.errstate(all="ignore"):
                 integrand: Any = partial(self._integrand, start, half)
                 series = half * chebyshev.chebinterpolate(integrand, _DEGREE)
                 error, size = np.abs(series[-3:]).max(), abs(total) + abs(series[0])
-            if error <= 1e-13 * size < math.inf:
+                # On a narrow cell, rounding the nodes themselves blurs the integrand this much.
+                blur = 1e-15 * abs(start * series[1]) / width
+            if error <= 1e-13 * size + blur < math.inf:
                 integral = chebyshev.chebint(series, lbnd=-1, k=total)
                 return _Cell(start + 2 * half, start + half, half, integral)
             width /= 2

@@ -136,7 +136,7 @@ def integrator_path(
     space.plot(across[:1], along[:1], height[:1], "o", color=BLACK, label="start")
     space.plot(across[-1:], along[-1:], height[-1:], "D", color=VERMILION, label="end")
     space.set(xlabel=f"$y_{{{q + 1}}}$", ylabel=f"$y_{{{p + 1}}}$")
-    space.set_zlabel(f"$Z_{{{p + 1},{q + 1}}}$")
+    space.set_zlabel(f"$Z_{{{p + 1},{q + 1}}}$", labelpad=8)
     for axis in space.xaxis, space.yaxis, space.zaxis:
         axis.set_pane_color((1, 1, 1, 0))
         axis.get_major_locator().set_params(nbins=4)
