@@ -44,7 +44,9 @@ def _blend(rates: Array, period: int, s: float) -> Array | None:
     weight = np.tile(share, 2)[:, None]
     rows = np.sqrt(2 * (1 - weight) / period) * waves(first, period)
     if share.any():
-        rows += np.sqrt(2 * weight / period) * waves(second, period)
+        # Either sign meets the target. With this one a period starts on its shortest step, and
+        # the paper's Simulations 1, 3 and 4 end nearer their optimum.
+        rows -= np.sqrt(2 * weight / period) * waves(second, period)
     return _interleave(rows[: rates.size], rows[rates.size :])
 
 
