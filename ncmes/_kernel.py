@@ -142,6 +142,11 @@ class Block:
         blocks = [b for group in groups for b in (group if isinstance(group, list) else [group])]
         return not self._compiled or any(block.interpreted for block in blocks)
 
+    def word(self, name: str) -> np.ndarray:
+        """An integer field as an array of length 1, for another block to watch."""
+        slot = self._slots[name][1]
+        return self._memory[slot : slot + 1]
+
     def _link(self) -> None:
         for name, child in self._children.items():
             many = isinstance(child, list)

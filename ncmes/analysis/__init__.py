@@ -4,13 +4,16 @@ from ncmes.analysis._accuracy import Accuracy, gradient_descent, order_of_accura
 from ncmes.analysis._integrator import IntegratorPath, areas, drive_integrator, integrator_system
 from ncmes.analysis._interlacing import Interlacing, interlacing, spectrum
 from ncmes.analysis._steering import steer_integrator
+from ncmes.simulation._lag import LagReport, effective_gain
 
 __all__ = [
     "Accuracy",
     "IntegratorPath",
     "Interlacing",
+    "LagReport",
     "areas",
     "drive_integrator",
+    "effective_gain",
     "gradient_descent",
     "integrator_system",
     "interlacing",

@@ -1,6 +1,6 @@
 """Values over time that drive a plant: noise, drifts, weather and recordings."""
 
-from ._base import Signal
+from ._base import Signal, SignalLike
 from ._disturbances import Clouds, Ramp, RandomWalk, Sine, Step
 from ._noise import Cauchy, Coloured, Gaussian, Outliers, StudentT, Uniform
 from ._recording import Recording, Samples
@@ -16,6 +16,7 @@ __all__ = [
     "Recording",
     "Samples",
     "Signal",
+    "SignalLike",
     "Sine",
     "Step",
     "StudentT",

@@ -5,20 +5,20 @@ from __future__ import annotations
 import inspect
 import keyword
 import numbers
-from collections.abc import Callable, Mapping, Sequence
+from collections.abc import Callable, Container, Mapping, Sequence
 from typing import Any, TypeAlias
 
 import numpy as np
 
 from .._checks import Array, brief, number, suggest
-from .._kernel import Block, Code
+from .._kernel import Block, Code, run
 from ._expression import Expression
 from ._generated import generated_kernel
 
 Source: TypeAlias = float | str | Sequence[float | str] | Array | Callable[..., Any]
 
 
-def check_name(kind: str, name: Any, taken: Mapping[str, Any]) -> str:
+def check_name(kind: str, name: Any, taken: Container[str]) -> str:
     """Return `name` if expressions can use it for something new."""
     if not isinstance(name, str) or not name.isidentifier() or keyword.iskeyword(name):
         raise ValueError(f"{kind} name {brief(name)} won't do. Use letters, digits and _.")
@@ -50,18 +50,19 @@ class Formula:
         self.function = source if callable(source) else None
         self.compiled = compile or self.function is None
         self._definitions: dict[str, Expression] = {}
-        if callable(source):
-            self._arguments = self._match(source, positional)
-            self.names = {variable for _, variable in self._arguments}
-            return
         for name, text in (definitions or {}).items():
             check_name("The definition", name, self.variables | self._definitions)
             self._definitions[name] = self._expression(f"definitions.{name}", text)
-        entries = list(source) if isinstance(source, list | tuple | np.ndarray) else [source]
-        if len(entries) != size:
-            raise ValueError(f"{label} has {len(entries)} entries. Give {size}.")
-        self.expressions = [self._expression(label, entry) for entry in entries]
-        self.names = {name for expression in self.expressions for name in expression.names}
+        if callable(source):
+            self._arguments = self._match(source, positional)
+            self.names = {variable for _, variable in self._arguments}
+        else:
+            entries = list(source) if isinstance(source, list | tuple | np.ndarray) else [source]
+            if len(entries) != size:
+                raise ValueError(f"{label} has {len(entries)} entries. Give {size}.")
+            self.expressions = [self._expression(label, entry) for entry in entries]
+            self.names = {name for expression in self.expressions for name in expression.names}
+        self._defined = sorted(self.names & self._definitions.keys())
         for name, expression in reversed(list(self._definitions.items())):
             if name in self.names:
                 self.names = self.names - {name} | expression.names
@@ -91,7 +92,7 @@ class Formula:
             in_line = place == len(arguments) and parameter.kind is not parameter.KEYWORD_ONLY
             if parameter.kind is parameter.VAR_POSITIONAL:
                 arguments += [(None, variable) for variable in spare]
-            elif name in self.variables:
+            elif name in self.variables or name in self._definitions:
                 arguments.append((None if in_line else name, name))
             elif parameter.default is parameter.empty and parameter.kind != parameter.VAR_KEYWORD:
                 if not spare:
@@ -103,11 +104,19 @@ class Formula:
     def block(self, ports: Mapping[str, Array], out: Array) -> Block:
         """Make a block that reads `ports`, where a scalar has length 1, and writes `out`."""
         if self.function is None:
-            return self._from_expressions(ports, out)
-        interpreted = self._interpreted(self.function, ports, out)
-        return self._compiled(ports, out, interpreted) if self.compiled else interpreted
+            return self._from_expressions(self.expressions, ports, out)
+        defined = np.zeros(len(self._defined))
+        ports = {**ports, **{name: defined[i : i + 1] for i, name in enumerate(self._defined)}}
+        block = self._interpreted(self.function, ports, out)
+        block = self._compiled(ports, out, block) if self.compiled else block
+        if not self._defined:
+            return block
+        names = [Expression(name, [name]) for name in self._defined]
+        return Block(_define, first=self._from_expressions(names, ports, defined), then=block)
 
-    def _from_expressions(self, ports: Mapping[str, Array], out: Array) -> Block:
+    def _from_expressions(
+        self, expressions: list[Expression], ports: Mapping[str, Array], out: Array
+    ) -> Block:
         fields, code, lines = {}, {}, []
         for i, name in enumerate(sorted(self.names)):
             fields[f"v{i}"], code[name] = ports[name], f"v{i}"
@@ -115,14 +124,14 @@ class Formula:
         for i, (name, expression) in enumerate(self._definitions.items()):
             steps, code[name] = expression.python(code, f"d{i}")
             lines += steps
-        for i, expression in enumerate(self.expressions):
+        for i, expression in enumerate(expressions):
             steps, value = expression.python(code, f"e{i}")
             lines += [*steps, f"b.out[{i}] = {value}"]
         return Block(generated_kernel(tuple(lines)), out=out, **fields)  # type: ignore[arg-type]
 
     def _interpreted(self, function: Any, ports: Mapping[str, Array], out: Array) -> Block:
         def reader(name: str) -> Callable[[], Any]:
-            return ports[name].copy if self.variables[name] else lambda: ports[name][0]
+            return ports[name].copy if self.variables.get(name) else lambda: ports[name][0]
 
         ordered = [reader(name) for key, name in self._arguments if key is None]
         named = {key: reader(name) for key, name in self._arguments if key}
@@ -142,7 +151,7 @@ class Formula:
         lines, arguments = [], []
         for i, (key, name) in enumerate(self._arguments):
             fields[f"v{i}"], code = ports[name], f"b.v{i}[0]"
-            if self.variables[name]:  # a copy, since the function may write to it
+            if self.variables.get(name):  # a copy, since the function may write to it
                 fields[f"c{i}"], code = ports[name].copy(), f"b.c{i}"
                 lines += [f"for i in range({self.variables[name]}):", f"    {code}[i] = b.v{i}[i]"]
             arguments.append(f"{key}={code}" if key else code)
@@ -166,6 +175,11 @@ class Formula:
                 "Numba supports: numbers, arrays, math and NumPy. Its report is above."
             ) from error
         return block
+
+
+def _define(b: Any) -> int:
+    run(b.first)
+    return run(b.then)
 
 
 def real_values(label: str, value: Any, size: int) -> Array:

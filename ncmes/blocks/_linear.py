@@ -1,0 +1,147 @@
+"""Linear systems, sampled exactly."""
+
+from __future__ import annotations
+
+from collections.abc import Mapping, Sequence
+from typing import Any
+
+import numpy as np
+from numpy.typing import ArrayLike
+
+from .._checks import Array, brief, floats, number, vector
+from .._kernel import Block, Code, helper
+from ._model import table
+from ._plant import Continuous, Flow
+from ._wiring import Wiring
+
+
+class LinearSystem(Continuous):
+    """``dx/dt = A x + B u`` and ``y = C x + D u``, or its discrete-time twin.
+
+    The input is held over each sample, which is then taken exactly. The output is read at the
+    sample's end, in discrete time too: ``y[k] = C x[k+1] + D u[k]``.
+
+    Parameters
+    ----------
+    A, B, C : array_like, shapes (states, states), (states, inputs), (outputs, states)
+    D : array_like, shape (outputs, inputs), optional
+    dt : float, optional
+        The sample period [s] of a discrete-time system.
+    x0 : array_like, shape (states,)
+    states : sequence of str, optional
+        Names under which to log the states.
+    units : dict of str to str, optional
+        Their units.
+    """
+
+    def __init__(
+        self,
+        A: ArrayLike,
+        B: ArrayLike,
+        C: ArrayLike,
+        D: ArrayLike | None = None,
+        *,
+        dt: float | None = None,
+        x0: ArrayLike = 0.0,
+        states: Sequence[str] | None = None,
+        units: Mapping[str, str] | None = None,
+    ) -> None:
+        a, b, c = np.atleast_2d(floats("A", A)), floats("B", B), np.atleast_2d(floats("C", C))
+        b = b if b.ndim > 1 else b.reshape(-1, 1)
+        n, self.inputs, self.outputs = len(a), b.shape[1], len(c)
+        d = np.zeros((len(c), b.shape[1])) if D is None else np.atleast_2d(floats("D", D))
+        shapes = [matrix.shape for matrix in (a, b, c, d)]
+        if shapes != [(n, n), (n, self.inputs), (self.outputs, n), (self.outputs, self.inputs)]:
+            raise ValueError(
+                f"A, B, C and D have the shapes {shapes}. Give (states, states), "
+                "(states, inputs), (outputs, states) and (outputs, inputs)."
+            )
+        self._state, self._output = np.hstack([a, b]), np.hstack([c, d])
+        self.dt = None if dt is None else number("dt", dt, above=0)
+        self._x0 = vector("x0", x0, n) if n else np.zeros(0)
+        self._names, self._units = [str(name) for name in states or ()], table("units", units)
+        if isinstance(states, str) or len(self._names) not in (0, n):
+            raise ValueError(f"states={brief(states)} does not fit. Give a list of {n} names.")
+        self._dynamic = n > 0
+
+    def _enter(self, wiring: Wiring, x: Array) -> None:
+        n = x.size
+        for i, name in enumerate(self._names):
+            wiring.log(name, x[i : i + 1], self._units.get(name, ""))
+        (a, b), (c, d) = np.hsplit(self._state, [n]), np.hsplit(self._output, [n])
+        try:
+            wiring.passes(d + c @ np.linalg.solve(np.eye(n) * bool(self.dt) - a, b))
+        except np.linalg.LinAlgError:  # an integrator
+            wiring.passes(None)
+
+    def _flow(self, wiring: Wiring, u: Array, time: Array, x: Array, dx: Array) -> Flow:
+        self._enter(wiring, x)
+        y = np.zeros(len(self._output))
+        output = Block(_affine, matrix=self._output, x=x, u=u, y=y)
+        return Flow(y, output, Block(_affine, matrix=self._state, x=x, u=u, y=dx))
+
+    def _connect(self, wiring: Wiring, u: Array) -> Array:
+        x, y, state = self._x0.copy(), np.zeros(len(self._output)), self._state
+        self._enter(wiring, x)
+        if not self.dt:
+            from scipy.linalg import expm
+
+            square = np.vstack([state, np.zeros((u.size, x.size + u.size))])
+            state = np.ascontiguousarray(expm(square * wiring.dt)[: x.size])
+        stage = Block(_step, state=state, output=self._output, x=x, u=u, y=y, ahead=x.copy())
+        wiring.stages.append(stage)
+        return y
+
+
+class TransferFunction(LinearSystem):
+    """A linear system with one input and one output, from its polynomials in s or z.
+
+    Parameters
+    ----------
+    numerator, denominator : array_like, shape (degree + 1,)
+        Coefficients, highest power first. s is in rad/s.
+    dt : float, optional
+        The sample period [s] of a system in z.
+    """
+
+    def __init__(
+        self, numerator: ArrayLike, denominator: ArrayLike, *, dt: float | None = None
+    ) -> None:
+        top = np.trim_zeros(vector("numerator", numerator), "f")
+        bottom = np.trim_zeros(vector("denominator", denominator), "f")
+        if not 0 < top.size <= bottom.size:
+            raise ValueError(
+                f"numerator={top.tolist()} over denominator={bottom.tolist()} is zero or not "
+                "proper. Give a denominator of at least the numerator's degree."
+            )
+        n = bottom.size - 1
+        top, bottom = np.pad(top, (n + 1 - top.size, 0)) / bottom[0], bottom / bottom[0]
+        a = np.eye(n, k=-1)
+        a[:1] = -bottom[1:]
+        super().__init__(a, np.eye(n, 1), [top[1:] - top[0] * bottom[1:]], top[0], dt=dt)
+
+
+@helper
+def _multiply(matrix: Array, x: Array, u: Array, y: Array) -> None:
+    for i in range(y.size):
+        total = 0.0
+        for j in range(x.size):
+            total += matrix[i, j] * x[j]
+        for j in range(u.size):
+            total += matrix[i, x.size + j] * u[j]
+        y[i] = total
+
+
+def _affine(b: Any) -> int:
+    _multiply(b.matrix, b.x, b.u, b.y)
+    return Code.OK
+
+
+def _step(b: Any) -> int:
+    _multiply(b.state, b.x, b.u, b.ahead)
+    for i in range(b.x.size):
+        b.x[i] = b.ahead[i]
+        if not abs(b.x[i]) < 1e300:
+            return Code.BLEW_UP
+    _multiply(b.output, b.x, b.u, b.y)
+    return Code.OK

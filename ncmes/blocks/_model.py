@@ -1,0 +1,123 @@
+"""What static maps and ODEs share: named inputs and parameters, a cost, and a known optimum."""
+
+from __future__ import annotations
+
+from collections.abc import Mapping, Sequence
+from typing import Any
+
+import numpy as np
+
+from .._checks import MAX_INPUTS, Array, brief, count, flag, suggest
+from ..signals._base import Constant, SignalLike, as_signal
+from ..signals._formula import Formula, Source, check_name
+from ..signals._noise import as_noise
+from ._channels import Sensor
+from ._plant import Continuous, Plant
+from ._wiring import Wiring
+
+
+def table(name: str, value: Any) -> dict[str, Any]:
+    """Return an optional mapping as a dict."""
+    if value is not None and not isinstance(value, Mapping):
+        raise TypeError(f"{name}={brief(value)} is not a table. Give names with their values.")
+    return dict(value or {})
+
+
+class Model(Continuous):
+    """A block that users write as formulas. `StaticMap` describes the arguments."""
+
+    inputs: int
+    outputs: int
+
+    def __init__(
+        self,
+        inputs: int | Sequence[str],
+        states: Mapping[str, int | None],
+        *,
+        outputs: int,
+        noise: SignalLike,
+        compile: bool,
+        parameters: Mapping[str, SignalLike] | None,
+        definitions: Mapping[str, str] | None,
+        optimum: Source | None,
+        optimal_cost: Source | None,
+        cost_name: str,
+        units: Mapping[str, str] | None,
+    ) -> None:
+        self._input_names = list(inputs) if isinstance(inputs, list | tuple) else []
+        self.inputs = count("inputs", len(self._input_names) or inputs, most=MAX_INPUTS)
+        self.outputs = count("outputs", outputs, most=MAX_INPUTS)
+        self._noise = as_noise("noise", noise)
+        self._compile = flag("compile", compile)
+        self._definitions = table("definitions", definitions)
+        self._parameters = {
+            name: as_signal(f"parameters.{name}", value)
+            for name, value in table("parameters", parameters).items()
+        }
+        self._variables: dict[str, int | None] = {"t": None}
+        for name in [*self._input_names, *self._parameters]:
+            self._variables[check_name("The", name, {*self._variables, *states})] = None
+        self._variables = {"u": self.inputs} | self._variables | dict(states)
+
+        self._cost_name = str(cost_name)
+        self._units = {name: str(unit) for name, unit in table("units", units).items()}
+        named = [*self._input_names, *self._parameters, *states, "cost", self._cost_name]
+        for name in self._units.keys() - named:
+            raise ValueError(f"units names {name!r}, which is not known. {suggest(name, named)}")
+        self._units[self._cost_name] = self._units.get("cost", self._units.get(self._cost_name, ""))
+
+        self._optimum = self._reference("optimum", optimum, self.inputs)
+        self._optimal_cost = self._reference("optimal_cost", optimal_cost, 1)
+
+    def _reference(self, label: str, source: Source | None, size: int) -> Formula | None:
+        formula = None if source is None else self._formula(label, source, size)
+        if formula and (inside := formula.names - {"t", *self._parameters}):
+            raise ValueError(f"{label} depends on {sorted(inside)}. Use only t and the parameters.")
+        return formula
+
+    def _formula(self, label: str, source: Source, size: int, *positional: str) -> Formula:
+        return Formula(
+            label,
+            source,
+            self._variables,
+            size,
+            positional=positional,
+            definitions=self._definitions,
+            compile=self._compile,
+        )
+
+    def _parts(self) -> list[Plant]:
+        return [self, Sensor(noise=self._noise)] if self._noise else [self]
+
+    def _input_ports(self, u: Array) -> dict[str, Array]:
+        return {"u": u} | {name: u[i : i + 1] for i, name in enumerate(self._input_names)}
+
+    def _ports(
+        self, wiring: Wiring, u: Array, time: Array, cost: Formula | None
+    ) -> dict[str, Array]:
+        """Enter this block in `wiring`. A static `cost` gives the optimal cost from the optimum."""
+        ports = {"t": time} | self._input_ports(u)
+        ports |= {k: wiring.feed(k, signal, logged=True) for k, signal in self._parameters.items()}
+        gain = wiring.gain
+        wiring.passes(None)
+        wiring.units |= self._units
+        if wiring.cost is None:
+            wiring.cost_name = self._cost_name
+        if self._input_names and gain is not None and np.array_equal(gain, np.eye(u.size)):
+            wiring.input_names = self._input_names
+        if wiring.ideal:
+            return ports
+
+        def judge(formula: Formula, ports: dict[str, Array]) -> Array:
+            moving = {k for k, s in self._parameters.items() if not isinstance(s, Constant)}
+            wiring.moves |= bool(formula.names & {"t", *moving})
+            wiring.judges.append(formula.block(ports, out := np.zeros(formula.size)))
+            return out
+
+        if self._optimum:
+            wiring.locate(best := judge(self._optimum, ports), gain)
+        if self._optimal_cost:
+            wiring.optimal_cost = judge(self._optimal_cost, ports)
+        elif self._optimum and cost and cost.size == 1:
+            wiring.optimal_cost = judge(cost, ports | self._input_ports(best))
+        return ports

@@ -1,0 +1,124 @@
+"""A plant written as differential equations."""
+
+from __future__ import annotations
+
+from collections.abc import Mapping, Sequence
+from typing import Any
+
+import numpy as np
+from numpy.typing import ArrayLike
+
+from .._checks import Array, count, flag, number, vector
+from .._kernel import Block, Code
+from ..signals._base import SignalLike
+from ..signals._formula import Source, check_name
+from ._model import Model
+from ._plant import Flow, Integrated
+from ._solver import Tolerances
+from ._wiring import Wiring
+
+MAX_STATES = 2000
+
+
+class ODE(Model):
+    """``dx/dt = dynamics(x, u)`` with a cost, integrated with error control over each sample.
+
+    The input is held over the sample, and the cost is read at its end.
+
+    Parameters
+    ----------
+    dynamics : dict of str to str, sequence of str, or callable
+        The derivative of each state [per second]. Expressions may use ``x[i]``, ``u[i]``, ``t``
+        and every name. A function gets `x`, shape (states,), and `u`, shape (n,); its arguments
+        are matched by name, so ``f(t, x, u)`` and ``f(x, u, feed)`` both work.
+    x0 : dict of str to float, or array_like
+        The initial state. Its names are those under which the states are logged.
+    cost : str or callable
+        Of the same variables.
+    inputs, noise, compile, parameters, definitions, outputs, cost_name
+        As for `StaticMap`.
+    optimum, optimal_cost : optional
+        The best steady input and its cost, as for `StaticMap`.
+    units : dict of str to str, optional
+        Of the named inputs, states and parameters, and of ``"cost"``.
+    until : str or callable, optional
+        The run ends after the first sample at which this is zero or more.
+    rtol, atol : float
+        Relative and absolute error allowed in each step.
+    stiff : bool, optional
+        By default, steps are explicit (Dormand-Prince 5) until the plant shows itself to be
+        stiff, and implicit (extrapolated Euler) from then on.
+    """
+
+    def __init__(
+        self,
+        dynamics: Source | Mapping[str, str | float],
+        x0: Mapping[str, float] | ArrayLike,
+        cost: Source,
+        inputs: int | Sequence[str],
+        *,
+        noise: SignalLike = 0.0,
+        compile: bool = False,
+        parameters: Mapping[str, SignalLike] | None = None,
+        definitions: Mapping[str, str] | None = None,
+        optimum: Source | None = None,
+        optimal_cost: Source | None = None,
+        outputs: int = 1,
+        cost_name: str = "cost",
+        units: Mapping[str, str] | None = None,
+        until: Source | None = None,
+        rtol: float = 1e-8,
+        atol: float = 1e-10,
+        stiff: bool | None = None,
+    ) -> None:
+        self._names = (
+            [check_name("The state", k, {"t"}) for k in x0] if isinstance(x0, Mapping) else []
+        )
+        self._x0 = vector("x0", list(x0.values()) if isinstance(x0, Mapping) else x0)
+        size = count("The number of states", self._x0.size, most=MAX_STATES)
+        if isinstance(dynamics, Mapping):
+            if set(dynamics) != set(self._names):
+                raise ValueError(
+                    f"dynamics is for the states {list(dynamics)}, but x0 names {self._names}. "
+                    "Give both the same names."
+                )
+            dynamics = [dynamics[name] for name in self._names]
+        super().__init__(
+            inputs,
+            dict.fromkeys(self._names) | ({} if "x" in self._names else {"x": size}),
+            outputs=outputs,
+            noise=noise,
+            compile=compile,
+            parameters=parameters,
+            definitions=definitions,
+            optimum=optimum,
+            optimal_cost=optimal_cost,
+            cost_name=cost_name,
+            units=units,
+        )
+        self._dynamics = self._formula("dynamics", dynamics, size, "x", "u")
+        self._cost = self._formula("cost", cost, self.outputs, "x", "u")
+        self._until = None if until is None else self._formula("until", until, 1, "x", "u")
+        self._tolerances = Tolerances(
+            number("rtol", rtol, least=1e-13, most=0.1),
+            number("atol", atol, above=0),
+            None if stiff is None else flag("stiff", stiff),
+        )
+
+    def _flow(self, wiring: Wiring, u: Array, time: Array, x: Array, dx: Array) -> Flow:
+        ports = {"x": x} | self._ports(wiring, u, time, None)
+        for i, name in enumerate(self._names or [f"x[{i}]" for i in range(x.size)]):
+            ports[name] = x[i : i + 1]
+            wiring.log(name, ports[name], self._units.get(name, ""))
+        y, margin = np.zeros(self.outputs), np.zeros(1)
+        checks = (
+            (self._until.block(ports, margin), Block(_stop, margin=margin)) if self._until else ()
+        )
+        return Flow(y, self._cost.block(ports, y), self._dynamics.block(ports, dx), checks)
+
+    def _connect(self, wiring: Wiring, u: Array) -> Array:
+        return Integrated([self])._connect(wiring, u)
+
+
+def _stop(b: Any) -> int:
+    return Code.STOPPED if b.margin[0] >= 0 else Code.OK

@@ -1,0 +1,101 @@
+"""One run's copy of a plant: its stages, and the arrays that join them."""
+
+from __future__ import annotations
+
+import contextlib
+from typing import Any, NamedTuple
+
+import numpy as np
+
+from .._checks import Array
+from .._kernel import Block, Code
+from ..signals._base import Constant, Signal
+
+
+class Feed(NamedTuple):
+    """A signal, and the cell that the loop fills from it before each sample."""
+
+    name: str
+    signal: Signal
+    cell: Array
+
+
+class Wiring:
+    """What the blocks of a plant add to, in order, as they are connected.
+
+    An `ideal` wiring leaves out noise, rounding and drift, so that only the dynamics remain.
+    """
+
+    def __init__(self, inputs: int, dt: float, *, ideal: bool = False) -> None:
+        self.dt, self.ideal = dt, ideal
+        self.time = np.zeros(1)
+        self.stages: list[Block] = []
+        self.feeds: list[Feed] = []
+        self.states: dict[str, Array] = {}
+        self.signals: dict[str, Array] = {}
+        self.units: dict[str, str] = {}
+        self.input_names: list[str] | None = None
+        self.cost_name = "cost"
+        self.cost: Array | None = None  # the port ahead of the first sensor
+        self.resolution = np.zeros(inputs)  # of the actuator
+        self.cleanup = contextlib.ExitStack()
+        # What is known of the optimum. The `judges` keep it up to date, if it `moves`.
+        self.optimum: Array | None = None
+        self.optimal_cost: Array | None = None
+        self.judges: list[Block] = []
+        self.moves = False
+        self.gain: Array | None = np.eye(inputs)  # steady, from the probe to the present port
+
+    def feed(self, name: str, signal: Signal, *, logged: bool = False) -> Array:
+        """Return a cell that holds the value of `signal` during each sample."""
+        if isinstance(signal, Constant):
+            return np.array([signal.value])
+        if self.ideal:
+            return np.array(signal.sample(1, self.dt))
+        feed = Feed(_unique(name, [feed.name for feed in self.feeds]), signal, np.zeros(1))
+        self.feeds.append(feed)
+        if logged:
+            self.signals[feed.name] = feed.cell
+        return feed.cell
+
+    def log(self, name: str, cell: Array, unit: str = "") -> None:
+        """Record a state of the plant under `name`."""
+        name = _unique(name, self.states)
+        self.states[name], self.units[name] = cell, unit
+
+    def passes(self, gain: Array | None) -> None:
+        """Note that the signal passes a block with this steady gain, or with an unknown one."""
+        self.gain = None if gain is None or self.gain is None else gain @ self.gain
+        if self.optimal_cost is not None and self.cost is None:
+            scales = gain is not None and gain.shape == (1, 1) and gain[0, 0] > 0
+            self.optimal_cost = self._judged(gain, self.optimal_cost) if scales else None
+            self.optimum = self.optimum if scales else None
+
+    def locate(self, optimum: Array, gain: Array | None) -> None:
+        """Note the best input of a block that the probe reaches with this steady `gain`."""
+        if gain is not None and np.linalg.matrix_rank(gain) == max(gain.shape):
+            self.optimum = self._judged(np.linalg.inv(gain), optimum)
+
+    def _judged(self, matrix: Any, vector: Array) -> Array:
+        if np.array_equal(matrix, np.eye(vector.size)):
+            return vector
+        self.judges.append(block := product(matrix, vector))
+        return block.y
+
+
+def _unique(name: str, taken: Any) -> str:
+    return name if name not in taken else _unique(f"{name}_", taken)
+
+
+def product(matrix: Array, u: Array) -> Block:
+    """A block whose `y` is ``matrix @ u``."""
+    return Block(_product, matrix=np.array(matrix, order="C"), u=u, y=np.zeros(len(matrix)))
+
+
+def _product(b: Any) -> int:
+    for i in range(b.y.size):
+        total = 0.0
+        for j in range(b.u.size):
+            total += b.matrix[i, j] * b.u[j]
+        b.y[i] = total
+    return Code.OK

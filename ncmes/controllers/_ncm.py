@@ -1,0 +1,255 @@
+"""The non-commutative-map controller in an engineer's units."""
+
+from __future__ import annotations
+
+import math
+from dataclasses import KW_ONLY, dataclass
+from typing import Any
+
+import numpy as np
+from numpy.typing import ArrayLike
+
+from .._checks import Array, number
+from .._kernel import helper
+from ..exploration import Functions, Sequence, harmonic
+from ._base import Controller, Law
+from ._sequence import Schedule, SequenceNCM
+from ._shell import SETTLING_WINDOWS, admit, advance, emit
+
+_SWING = 0.2  # [rad] root mean square of the phase that the self-scaling gain aims for
+_SHORTEST_WINDOW = 16
+
+
+@dataclass(eq=False)
+class NCM(Controller):
+    """Extremum seeking with non-commutative maps, with a gain that scales itself.
+
+    Each parameter swings by its amplitude ``a`` at a frequency ``ω`` [rad/sample] of its own, and
+    the cost ``y`` turns the phase of all of them::
+
+        x ← x + 2 a sin(ω/2) sin(κ y + ω l + φ)
+
+    The centre of the swing then moves by ``-½ κ a² sin(ω) ∂J/∂x`` a sample. No measurement can
+    move a parameter far, however wrong it is. This is Algorithm 1 of the paper, single-point and
+    with a harmonic sequence; `from_sequence` gives all its other forms.
+
+    Parameters
+    ----------
+    x0, bounds, maximize, dt, hold, max_step
+        See `Controller`.
+    amplitude : float or array_like, shape (n,)
+        How far each parameter may swing, in its own unit.
+    gain : float, optional
+        κ [rad per unit of cost]. By default it follows the cost's own spread, so neither the
+        offset nor the scale of the cost matters.
+    speed : float
+        Multiplies the self-scaling gain. More tracks faster; less is steadier under noise.
+    period : int, optional
+        Probes in one period, ``16 n`` by default. Lengthen it for a plant that lags.
+    harmonics : array_like of int, shape (n,), optional
+        Cycles of each parameter in one period, as in `exploration.harmonic`.
+    delay : float
+        A known delay of the plant [s], which is compensated.
+    clip : float or None
+        A change in cost is clipped at this many times its usual size, and a steady drift is taken
+        out. That needs the first period to calibrate. None gives the law the raw cost.
+    fade : float, optional
+        Once the loop has settled, shrink the swing to this share of the amplitude, until the cost
+        or the estimate changes.
+
+    References
+    ----------
+    Feiling, Belabbas and Ebenbauer, "Gradient approximation and multi-variable derivative-free
+    optimization based on non-commutative maps", arXiv:2006.00801.
+    """
+
+    amplitude: ArrayLike
+    _: KW_ONLY
+    gain: float | None = None
+    speed: float = 1.0
+    period: int | None = None
+    harmonics: ArrayLike | None = None
+    delay: float = 0.0
+    clip: float | None = 4.0
+    fade: float | None = None
+
+    kind = "ncm"
+    _tunable = ("amplitude", "speed", "period")
+
+    @staticmethod
+    def from_sequence(
+        x0: ArrayLike,
+        sequence: Sequence,
+        step_size: Schedule,
+        *,
+        functions: Functions | None = None,
+        gain: Schedule = 1.0,
+        bounds: Any = None,
+        maximize: bool = False,
+        dt: float = 1.0,
+        hold: int = 1,
+        max_step: ArrayLike | None = None,
+    ) -> Controller:
+        """Algorithm 1 of the paper, exactly: one period steps by ``-h ∇J``.
+
+        With ``s(J) = f(J) u[:, l] + g(J) v[:, l]``, an iteration is::
+
+            x̂ = x + √h s(J(x))
+            x ← x + √h (α1 s(J(x)) + α2 s(J(x̂)))
+
+        It takes one sample if α2 = 0, and otherwise two: at x, then at x̂. The estimate is the mean
+        of x over the last whole period.
+
+        Parameters
+        ----------
+        x0, bounds, maximize, dt, hold, max_step
+            See `Controller`.
+        sequence : exploration.Sequence
+        step_size : float, str or callable
+            h. A schedule is an expression in ``p``, or a function of it, where ``p`` counts the
+            periods from 0, such as ``"0.1 / (p + 1)"``.
+        functions : exploration.Functions, optional
+            f and g; sin and cos by default. They must fit the sequence.
+        gain : float, str or callable
+            κ, or its schedule. The functions become ``f(κ J)/√κ`` and ``g(κ J)/√κ``, which leaves
+            the step as it is and sets how much noise gets through.
+        """
+        return SequenceNCM(
+            x0,
+            sequence,
+            step_size,
+            functions=functions,
+            gain=gain,
+            bounds=bounds,
+            maximize=maximize,
+            dt=dt,
+            hold=hold,
+            max_step=max_step,
+        )
+
+    def _sequence(self) -> Sequence:
+        return harmonic(self.inputs, period=self.period, harmonics=self.harmonics)
+
+    def _law(self) -> Law:
+        n, sequence = self.inputs, self._sequence()
+        omega = frequencies(sequence)
+        if self.gain is None and self.clip is None:
+            raise ValueError("clip=None switches the self-scaling gain off. Give a gain as well.")
+        speed = number("speed", self.speed, above=0, most=10)
+        if self.gain is not None and speed != 1:
+            raise ValueError(f"speed={speed:g} has no effect on a fixed gain. Leave one out.")
+        lag = delay_in_steps(self)
+        # Schroeder's phases keep the parameters from peaking together.
+        phases = np.pi * np.arange(n) ** 2 / n
+        constants = {
+            "fixed": self.gain is not None,
+            "swing": _SWING * speed / (1 + lag * omega.min() / np.pi),
+            "fade": 1.0 if self.fade is None else number("fade", self.fade, above=0, most=1),
+            "ease": math.sin(omega.min() / 2),
+            "wake": 6 + math.sqrt(2 * n),
+            "cos_start": np.cos(phases),
+            "sin_start": np.sin(phases),
+            "cos_step": np.cos(omega),
+            "sin_step": np.sin(omega),
+            "cos_delay": np.cos(omega * lag),
+            "sin_delay": np.sin(omega * lag),
+        }
+        state = {
+            "gain": 0.0 if self.gain is None else number("gain", self.gain, above=0, most=1e150),
+            "deviation": 0.0,
+            "angle": 0.0,
+            "sin_angle": 0.0,
+            "cos_angle": 1.0,
+            "cos_phase": np.cos(phases),
+            "sin_phase": np.sin(phases),
+            "envelope": 0.0,  # the share of the amplitude in use
+            "wave": 0.0,  # the detrended cost in this window, over `unit`, so squares stay finite
+            "unit": 0.0,
+            "wave_sum": 0.0,
+            "wave_squares": 0.0,
+            "calm": 0.0,  # the cost when the loop settled
+            "alarm": 0.0,  # how far from that it wakes
+        }
+        window = sequence.period * math.ceil(_SHORTEST_WINDOW / sequence.period)
+        reach = self._reach(self.amplitude)
+        return Law(_step, window, reach, constants, state, self.clip, ("gain", "deviation"))
+
+
+def delay_in_steps(controller: NCM) -> float:
+    """The delay in probes. Of a held probe only the last sample counts, which hides a part."""
+    steps = number("delay", controller.delay, least=0) / (controller.dt * controller.hold)
+    return steps if controller.hold == 1 else math.floor(steps + 1e-9)
+
+
+def frequencies(sequence: Sequence) -> Array:
+    """The frequencies [rad/step] of a harmonic sequence."""
+    cycle = 2 * np.pi / sequence.period
+    return cycle * np.rint(np.arctan2(sequence.v[:, 1], sequence.u[:, 1]) / cycle)
+
+
+def _step(c: Any) -> int:
+    if admit(c):
+        _turn(c)
+        if advance(c):
+            _end_window(c)
+    return emit(c)
+
+
+@helper
+def _turn(c: Any) -> None:
+    """One step of the law, split into a centre and a swing about it.
+
+    With ``x = centre + a sin(angle + phase)``, the centre takes up whatever a turn of the angle
+    would do to x. That is the same law, and it shows the centre to the bounds and to the user.
+    """
+    turn = c.gain * c.change
+    angle = c.angle + (turn if abs(turn) < 1e6 else 0.0)  # beyond that, only rounding is left
+    sine, cosine = math.sin(angle), math.cos(angle)
+    d_sin, d_cos = c.envelope * (sine - c.sin_angle), c.envelope * (cosine - c.cos_angle)
+    c.angle, c.sin_angle, c.cos_angle = angle, sine, cosine
+    for i in range(c.centre.size):
+        # The measurement answers the phase of `delay` ago.
+        cos_then = c.cos_phase[i] * c.cos_delay[i] + c.sin_phase[i] * c.sin_delay[i]
+        sin_then = c.sin_phase[i] * c.cos_delay[i] - c.cos_phase[i] * c.sin_delay[i]
+        c.centre[i] -= c.reach[i] * (d_sin * cos_then + d_cos * sin_then)
+    for i in range(c.centre.size):
+        cos_now, sin_now = c.cos_phase[i], c.sin_phase[i]
+        c.cos_phase[i] = cos_now * c.cos_step[i] - sin_now * c.sin_step[i]
+        c.sin_phase[i] = sin_now * c.cos_step[i] + cos_now * c.sin_step[i]
+    c.envelope += c.ease * ((c.fade if c.quiet >= SETTLING_WINDOWS else 1.0) - c.envelope)
+    sine, cosine = c.envelope * sine, c.envelope * cosine
+    for i in range(c.centre.size):
+        c.target[i] = c.centre[i] + c.reach[i] * (sine * c.cos_phase[i] + cosine * c.sin_phase[i])
+    if c.scale > 0:
+        c.wave += c.change / c.scale
+        c.wave_sum += c.wave
+        c.wave_squares += c.wave * c.wave
+    c.unit = c.scale
+
+
+@helper
+def _end_window(c: Any) -> None:
+    for i in range(c.centre.size):
+        swing = c.envelope * c.reach[i]
+        rate = 0.5 * c.window * c.gain * swing * swing * c.sin_step[i]
+        c.gradient[i] = -c.move[i] / rate if abs(c.move[i]) < rate * 1e300 else 0.0
+        c.cos_phase[i], c.sin_phase[i] = c.cos_start[i], c.sin_start[i]  # sheds rounding errors
+    c.angle -= 2 * math.pi * math.floor(c.angle / (2 * math.pi) + 0.5)
+
+    mean = c.wave_sum / c.window
+    deviation = c.unit * math.sqrt(max(c.wave_squares / c.window - mean * mean, 0.0))
+    c.wave = c.wave_sum = c.wave_squares = 0.0
+    if c.recalibrated:  # take all of the change for an answer to the probes: the cautious guess
+        c.deviation = c.scale / (2 * c.ease)
+    elif deviation > 0:
+        smooth = c.deviation + 0.25 * (deviation - c.deviation)
+        c.deviation = min(max(smooth, deviation / 2), 2 * deviation)
+    if not c.fixed:
+        c.gain = c.swing / c.deviation if c.deviation > 1e-300 else 0.0
+
+    if c.quiet <= SETTLING_WINDOWS:
+        if c.quiet == 0 and c.envelope < 0.5:
+            c.scale = 0.0  # the estimate has woken the loop: calibrate anew
+        c.calm, c.alarm = c.level, c.wake * c.deviation
+    elif c.fade < 1 and abs(c.level - c.calm) > c.alarm:
+        c.quiet, c.scale = 0, 0.0

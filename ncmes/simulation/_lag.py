@@ -1,0 +1,168 @@
+"""How much of its gain a controller keeps behind a plant that lags."""
+
+from __future__ import annotations
+
+import dataclasses
+import warnings
+from collections.abc import Iterator
+from dataclasses import dataclass
+from typing import Any
+
+import numpy as np
+from numpy.typing import ArrayLike
+
+from .._checks import Array, brief, floats
+from ..blocks import Plant
+from ..controllers import NCM, Controller
+from ..controllers._ncm import delay_in_steps
+from ..controllers._sequence import SequenceNCM
+from ..exploration._limits import longest_period
+from ._open_loop import play
+
+_WEAK = 0.3
+_ENOUGH = 0.7
+_NUDGE = 0.01  # of the amplitude: the size of the test step
+_SETTLED = 2e-3
+
+
+class LagWarning(UserWarning):
+    """The controller probes too fast for the plant."""
+
+
+@dataclass(frozen=True, eq=False)
+class LagReport:
+    """What a plant's lag does to a controller.
+
+    Attributes
+    ----------
+    gain : ndarray, shape (n,)
+        Each parameter's rate of descent, over what it would be without lag. Where it is negative,
+        that parameter climbs. NaN if its step response is zero or does not settle.
+    period, hold : int
+        Settings [probes; samples] that bring every gain to 0.7 or more in the shortest time.
+    """
+
+    gain: Array
+    period: int
+    hold: int
+
+
+def effective_gain(controller: Controller, plant: Plant | ArrayLike) -> LagReport:
+    """Predict how a plant's lag changes the gain of each parameter, and recommend settings.
+
+    For a harmonic single-point sequence and a filter G with a steady gain of 1, the factor is
+    ``Re[G(exp(iω)) exp(-iω/2)] / cos(ω/2)``. Other sequences are taken with sin and cos.
+
+    Parameters
+    ----------
+    controller : NCM, or from `NCM.from_sequence`
+    plant : Plant, or array_like of shape (k,) or (k, n)
+        A plant is tried with small steps about the controller's estimate. A linear model with
+        one input stands for the lag of every parameter. An array is a measured step response, from
+        0 until it has settled: entry k is read k + 1 samples after the step.
+    """
+    if not isinstance(controller, NCM | SequenceNCM):
+        raise TypeError(f"controller={brief(controller)} has no exploration sequence. Use an NCM.")
+    if isinstance(plant, Plant):
+        return _report(controller, _step_responses(controller, plant, 10**7))
+    responses = floats("The step response", plant)
+    if responses.shape[1:] not in ((), (1,), (controller.inputs,)) or responses.size < 2:
+        raise ValueError(
+            f"The step response has shape {responses.shape}. "
+            f"Give (samples,) or (samples, {controller.inputs})."
+        )
+    responses = responses.reshape(len(responses), -1)
+    if not responses[-1].all():
+        raise ValueError("The step response ends at 0. Measure it away from the optimum.")
+    return _report(controller, responses / responses[-1])
+
+
+def warn_of_lag(controller: Controller, plant: Plant, steps: int) -> None:
+    """Warn if a gain is weak or negative. Finding out takes about as long as the run, at most."""
+    if not plant._dynamic or not isinstance(controller, NCM | SequenceNCM):
+        return
+    responses = _step_responses(controller, plant, steps)
+    gains = _gains(controller, responses)
+    if (gains < _WEAK).any():
+        report, worst = _report(controller, responses), int(np.nanargmin(gains))
+        effect = "moves the wrong way" if gains[worst] < 0 else "is slow"
+        advice = f"period={report.period} and " if isinstance(controller, NCM) else ""
+        warnings.warn(
+            f"The plant lags too much for these probes: parameter {worst} has an effective gain "
+            f"of {gains[worst]:.2f}, so it {effect}. Use {advice}hold={report.hold}.",
+            LagWarning,
+            stacklevel=3,
+        )
+
+
+def _step_responses(controller: Controller, plant: Plant, budget: int) -> Array:
+    """Step one parameter after another, and lengthen the steps until the responses settle."""
+    c = controller._block
+    n = 1 if plant.inputs == 1 else controller.inputs
+    inward = np.where(c.estimate + _NUDGE * c.reach > c.high, -1, 1)
+    nudge = (_NUDGE * c.reach * inward)[:n]
+    rest = np.tile(c.estimate[:n], (n + 1, 1))
+    stairs, length = rest + np.tri(n + 1, n, -1) * nudge, 32
+    responses = np.full((1, n), np.nan)
+    while True:
+        runs = [play(plant, u, controller.dt, hold=length, ideal=True) for u in (stairs, rest)]
+        if any(run.outcome != "completed" for run in runs):
+            return responses
+        answer = (runs[0].block.measured_log - runs[1].block.measured_log).reshape(n + 1, length)
+        rises = (answer[1:] - answer[:-1, -1:]).T
+        with np.errstate(all="ignore"):
+            responses = rises / rises[-1]
+        settled = np.abs(responses[-length // 2 :] - 1).max(axis=0) < _SETTLED
+        responses[:, ~settled] = np.nan
+        length *= 4
+        allowed = budget if runs[0].block.interpreted else max(budget, 10**5)
+        if (settled | (nudge == 0)).all() or 2 * (n + 1) * length > min(allowed, 10**7):
+            return responses
+
+
+def _gains(controller: Any, responses: Array) -> Array:
+    """The skew part of ``T(W)``, with the probes filtered by the plant, over that without."""
+    sequence, hold = controller._sequence(), controller.hold
+    (alpha1, alpha2), w = sequence.alpha, sequence.W
+    probes, weights = (alpha1 + alpha2) * (np.cumsum(w, axis=1) - w), alpha1 * w
+    if alpha2:
+        probes = np.stack([probes, probes + w], axis=-1).reshape(len(w), -1)
+        weights = np.stack([weights, alpha2 * w], axis=-1).reshape(len(w), -1)
+    m = probes.shape[1]
+    counted = np.vstack([responses[hold - 1 :: hold], responses[-1:]])
+    impulse = np.diff(counted, axis=0, prepend=0)
+    folded = np.pad(impulse, [(0, -len(impulse) % m), (0, 0)]).reshape(-1, m, impulse.shape[1])
+    response = np.fft.rfft(folded.sum(axis=0), axis=0).T
+    if isinstance(controller, NCM):
+        response *= np.exp(2j * np.pi * np.fft.rfftfreq(m) * delay_in_steps(controller))
+    (u, v), spectra = np.split(weights, 2), np.split(np.fft.rfft(probes), 2)
+
+    def area(transfer: Any) -> Array:
+        seen_u, seen_v = (np.fft.irfft(spectrum * transfer, m) for spectrum in spectra)
+        return (v * seen_u - u * seen_v).sum(axis=1)
+
+    return area(response) / area(1.0)
+
+
+def _report(controller: Any, responses: Array) -> LagReport:
+    period = controller._sequence().period
+
+    def longer(start: int, most: int) -> Iterator[int]:
+        while start <= most:
+            yield start
+            start += max(1, start // 4)
+
+    def first_good(name: str, values: Iterator[int]) -> int | None:
+        for value in values:
+            trial = dataclasses.replace(controller, **{name: value})
+            if not (_gains(trial, responses) < _ENOUGH).any():
+                return value
+        return None
+
+    hold = first_good("hold", longer(controller.hold, len(responses))) or len(responses)
+    best = period, max(hold, controller.hold)
+    if isinstance(controller, NCM):
+        most = min(period * hold // controller.hold, longest_period(controller.inputs))
+        if found := first_good("period", longer(period, most)):
+            best = found, controller.hold
+    return LagReport(_gains(controller, responses), *best)

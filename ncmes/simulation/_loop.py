@@ -1,0 +1,277 @@
+"""The closed loop. It is compiled once, and reaches controller and plant through addresses."""
+
+from __future__ import annotations
+
+import math
+import time
+import zlib
+from collections.abc import Callable
+from typing import Any
+
+import numpy as np
+
+from .._checks import Array, count
+from .._kernel import Block, Code, cell, helper, run
+from ..blocks import Plant
+from ..blocks._plant import connect
+from ..blocks._solver import MAX_STEPS
+from ..blocks._wiring import Wiring
+from ..controllers import Controller
+from ..controllers._shell import LARGEST_COST
+from ..signals._base import child
+from ._result import Result
+from ._stop import Stop
+
+MAX_SAMPLES = 10**12
+MAX_LOG_BYTES = 4 * 2**30
+LOST_SAMPLES = 100  # in a row without a finite cost, after which a run has diverged
+_CHUNK = 2**15  # samples of each signal drawn at a time
+_PATIENCE = 0.05  # [s] chunks grow while they take less, so progress and Ctrl-C stay prompt
+
+
+class Run:
+    """One closed loop, which takes over `controller` and can be advanced in parts."""
+
+    def __init__(
+        self,
+        controller: Controller,
+        plant: Plant,
+        steps: int,
+        seed: np.random.SeedSequence,
+        *,
+        every: int = 1,
+        stop: Stop | None = None,
+        ideal: bool = False,
+    ) -> None:
+        self.controller, self.steps, self.every = controller, steps, every
+        self.outcome, self.message = "completed", ""
+        self.error: Exception | None = None
+        self.wiring = wiring = Wiring(controller.inputs, controller.dt, ideal=ideal)
+        with wiring.cleanup:  # releases what the plant holds, if setting up fails
+            self._set_up(connect(plant, wiring, controller._probe), seed, stop)
+            self._cleanup = wiring.cleanup.pop_all()
+
+    def _set_up(self, measured: Array, seed: np.random.SeedSequence, stop: Stop | None) -> None:
+        wiring, controller, n = self.wiring, self.controller, self.controller.inputs
+        if measured.size != 1:
+            raise ValueError(
+                f"The plant has {measured.size} outputs, but a cost is one number. "
+                "End it with a StaticMap that turns them into a cost."
+            )
+        for feed in wiring.feeds:
+            if (self.steps - 1) * wiring.dt >= feed.signal.duration:
+                raise ValueError(
+                    f"{feed.name} lasts {feed.signal.duration:g} s, but the run takes "
+                    f"{self.steps * wiring.dt:g} s. Shorten the run, or set repeat to true."
+                )
+        # Seeding by name gives a signal the same values whatever else is in the loop.
+        self._streams = [
+            feed.signal.stream(child(seed, zlib.crc32(feed.name.encode())), wiring.dt)
+            for feed in wiring.feeds
+        ]
+        self._traced = {("states", name): port for name, port in wiring.states.items()}
+        self._traced |= {("signals", name): port for name, port in wiring.signals.items()}
+        if wiring.moves:
+            known = {"optimum": wiring.optimum, "optimal_cost": wiring.optimal_cost}
+            self._traced |= {("known", k): port for k, port in known.items() if port is not None}
+        else:
+            for judge in wiring.judges:
+                judge()
+        taps = [
+            port.ctypes.data + 8 * i for port in self._traced.values() for i in range(port.size)
+        ]
+
+        rows, width = -(-self.steps // self.every), 8 * (2 * n + 3 + len(taps))
+        if rows * width > MAX_LOG_BYTES:
+            raise ValueError(
+                f"Logging {rows:,} samples takes {rows * width / 2**30:,.1f} GB, past the limit of "
+                f"{MAX_LOG_BYTES / 2**30:g} GB. Keep fewer, with "
+                f"every={math.ceil(self.steps * width / 2**28)} or more."
+            )
+        self.block = Block(
+            _loop,
+            stages=wiring.stages + (wiring.judges if wiring.moves else []),
+            controller=controller._block,
+            stops=[stop._block(controller, wiring.time)] if stop else [],
+            feeds=np.array([feed.cell.ctypes.data for feed in wiring.feeds], dtype=np.int64),
+            drive=np.empty((len(wiring.feeds), min(self.steps, _CHUNK))),
+            taps=np.array(taps, dtype=np.int64),
+            time=wiring.time,
+            dt=wiring.dt,
+            probe=controller._probe,
+            estimate=controller._block.estimate,
+            told=controller._measured,
+            measured=measured,
+            cost=measured if wiring.cost is None else wiring.cost,
+            best=np.full(1, np.nan) if wiring.optimal_cost is None else wiring.optimal_cost,
+            every=self.every,
+            chunk=0,
+            done=0,
+            rows=0,
+            good=0,
+            lost=0,
+            cost_sum=0.0,
+            best_sum=0.0,
+            probe_log=np.empty((rows, n)),
+            estimate_log=np.empty((rows, n)),
+            measured_log=np.empty(rows),
+            cost_log=np.empty(rows),
+            tap_log=np.empty((rows, len(taps))),
+        )
+
+    def __enter__(self) -> Run:
+        return self
+
+    def __exit__(self, *_: object) -> None:
+        self._cleanup.close()
+
+    def advance(self, until: int, progress: Callable[[int], None] | None = None) -> None:
+        """Run up to sample `until`, unless the run ends first. Only Ctrl-C is raised."""
+        b = self.block
+        chunk = 8 if progress or not b.done else _CHUNK
+        while b.done < until and self.outcome == "completed":
+            b.chunk, began = min(chunk, until - b.done), time.perf_counter()
+            times = np.arange(b.done, b.done + b.chunk, dtype=float) * b.dt
+            try:
+                for row, stream in zip(b.drive, self._streams, strict=True):
+                    row[: b.chunk] = stream(times)
+                code = b()
+            except Exception as error:
+                self.error = error
+                self._end("failed", f"{type(error).__name__}: {error}")
+                return
+            self._judge(Code.NO_COST if b.done == self.steps and not b.good else code)
+            if time.perf_counter() - began < _PATIENCE:
+                chunk = min(8 * chunk, _CHUNK)
+            if progress:
+                progress(b.done)
+
+    def _judge(self, code: int) -> None:
+        b = self.block
+        if code == Code.STOPPED:
+            self._end("stopped", "a stop criterion was met.")
+        elif code == Code.NO_COST:
+            b.done -= b.lost
+            self._end("diverged", f"the cost became {b.cost[0]:g}, and did not recover.")
+        elif code == Code.BLEW_UP:
+            self._end(
+                "diverged",
+                f"the plant's state blew up, or took over {MAX_STEPS:,} solver steps in a sample.",
+            )
+        elif code == Code.DIVERGED:
+            self._end("diverged", self.controller._explain(code))
+        elif code != Code.OK:
+            self.error = ValueError(self.controller._explain(code))
+            self._end("failed", str(self.error))
+
+    def _end(self, outcome: str, cause: str) -> None:
+        self.outcome = outcome
+        self.message = f"The run {outcome} at t = {self.block.done * self.wiring.dt:g} s: {cause}"
+
+    def interrupt(self) -> None:
+        """Note that the user ended the run."""
+        self.outcome = "interrupted"
+        self.message = f"The run was interrupted at t = {self.block.done * self.wiring.dt:g} s."
+
+    def result(self) -> Result:
+        """What has happened so far."""
+        b, wiring, n = self.block, self.wiring, self.controller.inputs
+        rows = -(-b.done // self.every)
+        logs: dict[str, dict[str, Array]] = {"states": {}, "signals": {}, "known": {}}
+        start = 0
+        for (group, name), port in self._traced.items():
+            columns = b.tap_log[:rows, start : (start := start + port.size)]
+            logs[group][name] = columns if group == "known" else columns[:, 0]
+
+        def known(name: str, size: int) -> Any:
+            port = getattr(wiring, name)
+            steady = None if port is None else np.broadcast_to(port, (rows, size))
+            return logs["known"].get(name, steady)
+
+        best = known("optimal_cost", 1)
+        return Result(
+            time=np.arange(0, b.done, self.every, dtype=float) * wiring.dt,
+            u=b.probe_log[:rows],
+            estimate=b.estimate_log[:rows],
+            measured=b.measured_log[:rows],
+            cost=b.cost_log[:rows],
+            optimum=known("optimum", n),
+            optimal_cost=None if best is None else best[:, 0],
+            states=logs["states"],
+            signals=logs["signals"],
+            final_estimate=self.controller.estimate,
+            mean_cost=b.cost_sum / b.good if b.good else math.nan,
+            mean_optimal_cost=b.best_sum / b.good if b.good and best is not None else None,
+            steps=b.done,
+            dt=wiring.dt,
+            maximize=self.controller.maximize,
+            rejected=self.controller._block.rejected,
+            outcome=self.outcome,
+            message=self.message,
+            input_names=tuple(wiring.input_names or (f"u[{i}]" for i in range(n))),
+            cost_name=wiring.cost_name,
+            units={name: unit for name, unit in wiring.units.items() if unit},
+            controller=self.controller,
+        )
+
+
+def _loop(b: Any) -> int:
+    for k in range(b.chunk):
+        b.time[0] = b.done * b.dt
+        for j in range(b.feeds.size):
+            cell(b.feeds[j])[0] = b.drive[j, k]
+        ending = Code.OK.value
+        for j in range(b.stages.size):
+            code = run(b.stages[j])
+            if code == Code.STOPPED:
+                ending = code
+            elif code != Code.OK:
+                return code
+        logged = b.done == b.rows * b.every
+        if logged:
+            _log_plant(b)
+        b.told[0] = b.measured[0]
+        code = run(b.controller)
+        if code != Code.OK and code != Code.DIVERGED:
+            return code
+        if logged:
+            for i in range(b.estimate.size):
+                b.estimate_log[b.rows, i] = b.estimate[i]
+            b.rows += 1
+        _count(b)
+        for j in range(b.stops.size):
+            code = run(b.stops[j]) if code == Code.OK else code
+        if code != Code.OK:
+            return code
+        if b.lost >= LOST_SAMPLES:
+            return Code.NO_COST.value
+        if ending != Code.OK:
+            return ending
+    return Code.OK.value
+
+
+@helper
+def _log_plant(b: Any) -> None:
+    row = b.rows
+    for i in range(b.probe.size):
+        b.probe_log[row, i] = b.probe[i]
+    b.measured_log[row], b.cost_log[row] = b.measured[0], b.cost[0]
+    for j in range(b.taps.size):
+        b.tap_log[row, j] = cell(b.taps[j])[0]
+
+
+@helper
+def _count(b: Any) -> None:
+    b.done += 1
+    if abs(b.cost[0]) <= LARGEST_COST:
+        b.cost_sum += b.cost[0]
+        b.best_sum += b.best[0]
+        b.good += 1
+        b.lost = 0
+    else:
+        b.lost += 1
+
+
+def seed_sequence(seed: Any, *key: int) -> np.random.SeedSequence:
+    """The root of all randomness in a run."""
+    return np.random.SeedSequence(count("seed", seed, least=0, most=2**128), spawn_key=key)

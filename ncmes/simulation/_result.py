@@ -1,0 +1,182 @@
+"""What one run leaves behind."""
+
+from __future__ import annotations
+
+import json
+from dataclasses import dataclass, field
+from typing import TYPE_CHECKING, Any
+
+import numpy as np
+
+from .._checks import Array
+from .._files import StrPath
+from ..controllers import Controller
+from ._netcdf import read_dataset, write_dataset
+
+if TYPE_CHECKING:
+    import xarray as xr
+    from control import TimeResponseData
+    from matplotlib.figure import Figure
+
+_SERIES = ("u", "estimate", "measured", "cost", "optimum", "optimal_cost")
+_FACTS = ("mean_cost", "mean_optimal_cost", "steps", "dt", "maximize", "rejected", "outcome")
+_FACTS += ("message", "cost_name", "units")  # type: ignore[assignment]
+
+
+@dataclass(frozen=True, eq=False, repr=False, kw_only=True)
+class Result:
+    """The samples of one run. Time is the first axis, and has k kept samples.
+
+    Attributes
+    ----------
+    time : ndarray, shape (k,)
+        When each probe was applied [s]. It is measured `dt` later.
+    u, estimate : ndarray, shape (k, n)
+        The probe, and the estimate once its cost was told.
+    measured, cost : ndarray, shape (k,)
+        What the controller was told, and the cost without noise.
+    optimum, optimal_cost : ndarray of shape (k, n) and (k,), or None
+        If the plant knows them.
+    states, signals : dict of str to ndarray, shape (k,)
+        The plant's named states, and those of its parameters that vary.
+    final_estimate : ndarray, shape (n,)
+    mean_cost, mean_optimal_cost : float
+        Over all samples, kept or not. The second is None if the plant does not know it.
+    steps, rejected : int
+        The samples taken, and the bad ones among them.
+    dt : float
+    maximize : bool
+    outcome : {"completed", "stopped", "interrupted", "diverged", "failed"}
+    message : str
+        The time and the cause, if the run ended early.
+    input_names : tuple of str
+    cost_name : str
+    units : dict of str to str
+    controller : Controller or None
+        The controller as the run left it. A loaded result has none.
+    """
+
+    time: Array
+    u: Array
+    estimate: Array
+    measured: Array
+    cost: Array
+    optimum: Array | None = None
+    optimal_cost: Array | None = None
+    states: dict[str, Array] = field(default_factory=dict)
+    signals: dict[str, Array] = field(default_factory=dict)
+    final_estimate: Array
+    mean_cost: float
+    mean_optimal_cost: float | None
+    steps: int
+    rejected: int
+    dt: float
+    maximize: bool
+    outcome: str
+    message: str
+    input_names: tuple[str, ...]
+    cost_name: str
+    units: dict[str, str]
+    controller: Controller | None = None
+
+    @property
+    def excess_cost(self) -> float | None:
+        """How much worse the mean cost is than the optimum's, if the plant knows that."""
+        if self.mean_optimal_cost is None:
+            return None
+        return (self.mean_cost - self.mean_optimal_cost) * (-1 if self.maximize else 1)
+
+    @property
+    def efficiency(self) -> float | None:
+        """Achieved over best possible, when maximising a plant that knows its maximum."""
+        best = self.mean_optimal_cost
+        return self.mean_cost / best if self.maximize and best and best > 0 else None
+
+    def summary(self) -> dict[str, Any]:
+        """The headline figures, as plain Python values. Unknown ones are left out."""
+        figures = {
+            "outcome": self.outcome,
+            "message": self.message or None,
+            "steps": self.steps,
+            "estimate": self.final_estimate.tolist(),
+            "mean_cost": self.mean_cost,
+            "excess_cost": self.excess_cost,
+            "efficiency": self.efficiency,
+            "rejected": self.rejected,
+        }
+        return {name: value for name, value in figures.items() if value is not None}
+
+    def plot(self, figure: Figure | None = None) -> Figure:
+        """Draw probe, estimate and optimum over time, and the cost. Returns the figure."""
+        from ..plots import run
+
+        return run(
+            self.time,
+            self.u,
+            self.estimate,
+            self.cost,
+            measured=self.measured,
+            optimum=self.optimum,
+            optimal_cost=self.optimal_cost,
+            labels=[self._label(name) for name in (*self.input_names, self.cost_name)],
+            figure=figure,
+        )
+
+    def _label(self, name: str) -> str:
+        return f"{name} [{self.units[name]}]" if name in self.units else name
+
+    def to_xarray(self) -> xr.Dataset:
+        """The samples as a labelled dataset, with the dimensions `time` and `input`."""
+        import xarray as xr
+
+        data: dict[str, Any] = {"final_estimate": ("input", self.final_estimate)}
+        for name in _SERIES:
+            if (values := getattr(self, name)) is not None:
+                unit = {"units": self.units.get(self.cost_name, "")} if values.ndim == 1 else {}
+                data[name] = ("time", "input")[: values.ndim], values, unit
+        coords = {"time": ("time", self.time, {"units": "s"}), "input": list(self.input_names)}
+        for group in ("states", "signals"):
+            if named := getattr(self, group):
+                units = [self.units.get(name, "") for name in named]
+                data[group] = ("time", group[:-1]), np.column_stack(list(named.values()))
+                coords |= {group[:-1]: list(named), f"{group[:-1]}_unit": (group[:-1], units)}
+        facts = json.dumps({name: getattr(self, name) for name in _FACTS})
+        return xr.Dataset(data, coords, {"format": 1, "content": "result", "facts": facts})
+
+    def to_control(self) -> TimeResponseData:
+        """The run as python-control's response: `u` in; costs and estimates out."""
+        from control import TimeResponseData
+
+        n = len(self.input_names)
+        return TimeResponseData(
+            self.time,
+            np.vstack([self.measured, self.cost, self.estimate.T]),
+            np.array(list(self.states.values())) if self.states else None,
+            self.u.T,
+            output_labels=["measured", "cost", *(f"estimate[{i}]" for i in range(n))],
+            state_labels=list(self.states) or None,
+            input_labels=[f"u[{i}]" for i in range(n)],
+            sysname="ncmes",
+        )
+
+    def save(self, path: StrPath) -> None:
+        """Write a netCDF file, all or nothing. `load_result` reads it back."""
+        write_dataset(self.to_xarray(), path)
+
+    def __repr__(self) -> str:
+        return f"Result({', '.join(f'{k}={v!r}' for k, v in self.summary().items())})"
+
+
+def load_result(path: StrPath) -> Result:
+    """Read a result that `Result.save` or ``ncmes run`` wrote."""
+    data = read_dataset(path, "result")
+    fields = {k: data[k].to_numpy() for k in (*_SERIES, "time", "final_estimate") if k in data}
+    groups = {
+        group: dict(
+            zip(data[group[:-1]].to_numpy().tolist(), data[group].to_numpy().T, strict=True)
+        )
+        for group in ("states", "signals")
+        if group in data
+    }
+    names = tuple(data["input"].to_numpy().tolist())
+    return Result(**fields, **groups, **json.loads(data.attrs["facts"]), input_names=names)

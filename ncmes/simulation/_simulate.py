@@ -1,0 +1,88 @@
+"""Running a controller against a plant."""
+
+from __future__ import annotations
+
+import warnings
+from collections.abc import Callable
+from typing import Any
+
+import numpy as np
+
+from .._checks import brief, count, flag, whole_samples
+from ..blocks import Plant
+from ..controllers import Controller
+from ._lag import warn_of_lag
+from ._loop import MAX_SAMPLES, Run, seed_sequence
+from ._result import Result
+from ._stop import Stop
+
+
+def simulate(
+    controller: Controller,
+    plant: Plant,
+    steps: int | None = None,
+    *,
+    seed: int = 0,
+    duration: float | None = None,
+    every: int = 1,
+    stop: Stop | None = None,
+    check_lag: bool = True,
+    progress: Callable[[int], None] | None = None,
+) -> Result:
+    """Close the loop, from the controller's present state. Neither argument is changed.
+
+    A run that diverges, fails or is interrupted returns what it had, with a warning, and
+    `Result.message` gives the time and the cause. An error in the very first sample is raised.
+
+    Parameters
+    ----------
+    controller : Controller
+    plant : Plant
+    steps : int
+        The number of samples, each one measurement.
+    seed : int
+        Of the plant's noise and other random signals.
+    duration : float, optional
+        The length of the run [s], in place of `steps`.
+    every : int
+        Keep only every k-th sample. Means and efficiency still count all.
+    stop : Stop, optional
+    check_lag : bool
+        First try the step response of a dynamic plant, and warn if the controller is too fast.
+    progress : callable, optional
+        Called now and then with the number of samples done.
+    """
+    steps = length(controller, steps, duration)
+    if not isinstance(stop, Stop | None):
+        raise TypeError(f"stop={brief(stop)} won't do. Give criteria as in Stop(cost=0.01).")
+    every = count("every", every)
+    with Run(controller._copy(), plant, steps, seed_sequence(seed), every=every, stop=stop) as run:
+        if flag("check_lag", check_lag):
+            warn_of_lag(controller, plant, steps)
+        for i in np.flatnonzero(run.wiring.resolution > 2 * controller._block.reach):
+            if controller._block.reach[i]:
+                warnings.warn(
+                    f"Parameter {i} swings by ±{controller._block.reach[i]:g}, which its actuator "
+                    f"may round away. Raise its amplitude above {run.wiring.resolution[i] / 2:g}.",
+                    stacklevel=2,
+                )
+        try:
+            run.advance(steps, progress)
+        except KeyboardInterrupt:
+            run.interrupt()
+    if run.error and not run.block.done:
+        raise run.error
+    if run.outcome not in ("completed", "stopped"):
+        warnings.warn(run.message, RuntimeWarning, stacklevel=2)
+    return run.result()
+
+
+def length(controller: Any, steps: Any, duration: Any) -> int:
+    """The number of samples in a run of `controller`."""
+    if not isinstance(controller, Controller):
+        raise TypeError(f"controller={brief(controller)} is not a controller. Try NCM(x0, 0.1).")
+    if (steps is None) == (duration is None):
+        raise ValueError(f"steps={steps!r} and duration={duration!r}. Give exactly one of them.")
+    if steps is None:
+        steps = whole_samples("duration", duration, controller.dt)
+    return count("steps", steps, most=MAX_SAMPLES)
