@@ -52,7 +52,7 @@ def helper(function: _F) -> _F:
 
 def run(address: int) -> int:
     """Step the block at `address`."""
-    return _Entry(ctypes.c_int64.from_address(address).value)(address)
+    return _Entry(ctypes.c_int64.from_address(int(address)).value)(int(address))
 
 
 def cell(address: int) -> Any:

@@ -20,7 +20,7 @@ from ._shell import LARGEST_PROBE, SETTLING_WINDOWS, shell_state
 KINDS: dict[str, type[Controller]] = {}
 
 _LIMITS = ("amplitude", "bounds", "max_step")
-_SURVIVES_RESTART = ("samples", "rejected", "paused", "probe", "gradient", "scale", "slope")
+_SURVIVES_RESTART = ("samples", "rejected", "paused", "probe", "gradient")
 
 
 class Law(NamedTuple):
@@ -34,6 +34,7 @@ class Law(NamedTuple):
     clip: float | None = None
     kept: tuple[str, ...] = ()  # the state that survives a pause
     compiled: bool = True
+    calibration: int = 16  # with `clip`, the first window is cut to this many steps
 
 
 @dataclass(frozen=True, eq=False)
@@ -255,7 +256,7 @@ class Controller(abc.ABC):
             sign=-1.0 if self.maximize else 1.0,
             hold=self.hold,
             window=law.window,
-            clip=0.0 if law.clip is None else number("clip", law.clip, least=2, most=1e3),
+            clip=0.0 if law.clip is None else number("clip", law.clip, least=1.5, most=1e3),
             reach=law.reach,
             low=low,
             high=high,
@@ -269,7 +270,8 @@ class Controller(abc.ABC):
 
     @staticmethod
     def _start(law: Law, x: Array) -> dict[str, Any]:
-        return shell_state(x) | CONDITIONER_STATE | law.state
+        skipped = {} if law.clip is None else {"count": max(law.window - law.calibration, 0)}
+        return shell_state(x) | CONDITIONER_STATE | skipped | law.state
 
     def _reach(self, amplitude: ArrayLike) -> Array:
         """The amplitude, or as much of it as fits between the bounds."""

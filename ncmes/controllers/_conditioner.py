@@ -19,7 +19,7 @@ CONDITIONER_STATE = {
     "primed": 0,
     "previous": 0.0,
     "level": 0.0,  # the cost as far as it is believed
-    "strike": 0.0,  # the side on which the last change was clipped
+    "strikes": 0.0,  # changes clipped in a row, signed by their side
     # Sums over the window.
     "fresh": 0,
     "clipped": 0,
@@ -49,16 +49,15 @@ def condition(c: Any) -> None:
     change = c.cost - c.level - c.slope
     if abs(change) <= limit:
         c.spread += abs(change)
-        c.level, c.strike = c.cost, 0.0
+        c.level, c.strikes = c.cost, 0.0
     else:
         c.spread += limit
         c.clipped += 1
         side = 1.0 if change > 0 else -1.0
-        if side == c.strike:  # twice the same way is a new level, not an outlier
-            change, c.level = 0.0, c.cost
-        else:
-            change, c.strike = side * limit, side
-            c.level += c.slope + change
+        c.strikes = c.strikes + side if c.strikes * side > 0 else side
+        change = side * limit if c.strikes == side else 0.0
+        # Three times the same way is a new level, not an outlier.
+        c.level = c.cost if abs(c.strikes) >= 3 else c.level + c.slope + change
     c.change = change
     c.cleaned += c.slope + change
     c.fresh += 1
@@ -75,7 +74,7 @@ def recalibrate(c: Any) -> None:
     if not c.fresh:
         return
     typical = c.spread / c.fresh
-    if 2 * c.clipped > c.fresh or typical > 4 * c.peak:
+    if not c.scale or 2 * c.clipped > c.fresh or typical > 4 * c.peak:
         # The cost has become far livelier, or an outlier spoilt the last fresh start.
         c.recalibrated = 1
         c.scale = min(c.raw_spread / c.fresh, c.peak)

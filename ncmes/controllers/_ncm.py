@@ -9,15 +9,17 @@ from typing import Any
 import numpy as np
 from numpy.typing import ArrayLike
 
-from .._checks import Array, number
+from .._checks import Array, count, number
 from .._kernel import helper
 from ..exploration import Functions, Sequence, harmonic
+from ..exploration._limits import MAX_PERIOD
 from ._base import Controller, Law
 from ._sequence import Schedule, SequenceNCM
 from ._shell import SETTLING_WINDOWS, admit, advance, emit
 
 _SWING = 0.2  # [rad] root mean square of the phase that the self-scaling gain aims for
-_SHORTEST_WINDOW = 16
+_SHORTEST_WINDOW = 12
+_STEPS_PER_CYCLE = 14  # of the slowest probe
 
 
 @dataclass(eq=False)
@@ -38,16 +40,17 @@ class NCM(Controller):
     x0, bounds, maximize, dt, hold, max_step
         See `Controller`.
     amplitude : float or array_like, shape (n,)
-        How far each parameter may swing, in its own unit.
+        How far each parameter swings, in its own unit. Only `bounds` are a hard limit.
     gain : float, optional
         κ [rad per unit of cost]. By default it follows the cost's own spread, so neither the
-        offset nor the scale of the cost matters.
+        offset nor the scale of the cost matters, and the law allows for the half sample by which
+        a change of cost is late.
     speed : float
         Multiplies the self-scaling gain. More tracks faster; less is steadier under noise.
     period : int, optional
-        Probes in one period, ``16 n`` by default. Lengthen it for a plant that lags.
+        Probes in one period, ``14 (2n - 1)`` by default. Lengthen it for a plant that lags.
     harmonics : array_like of int, shape (n,), optional
-        Cycles of each parameter in one period, as in `exploration.harmonic`.
+        Cycles of each parameter in one period. By default the odd numbers from ``2n - 1`` on.
     delay : float
         A known delay of the plant [s], which is compensated.
     clip : float or None
@@ -70,7 +73,7 @@ class NCM(Controller):
     period: int | None = None
     harmonics: ArrayLike | None = None
     delay: float = 0.0
-    clip: float | None = 4.0
+    clip: float | None = 2.5
     fade: float | None = None
 
     kind = "ncm"
@@ -127,12 +130,27 @@ class NCM(Controller):
             max_step=max_step,
         )
 
+    def _harmonics(self) -> tuple[int, Array]:
+        """The period, and each parameter's cycles in it."""
+        n = self.inputs
+        m = _STEPS_PER_CYCLE * (2 * n - 1) if self.period is None else self.period
+        m = count("period", m, most=MAX_PERIOD)
+        # Odd harmonics make the second half of a period the mirror of the first. The cost's
+        # curvature then shows in even harmonics only, where it cannot pass for a gradient.
+        highest = min(4 * n - 3, (m - 3) // 4 * 2 + 1)
+        if self.harmonics is None and highest >= 2 * n - 1:
+            return m, highest - 2.0 * np.arange(n)[::-1]
+        sequence = harmonic(n, period=self.period, harmonics=self.harmonics)
+        omega = np.arctan2(sequence.v[:, 1], sequence.u[:, 1])
+        return sequence.period, np.rint(omega * sequence.period / (2 * np.pi))
+
     def _sequence(self) -> Sequence:
-        return harmonic(self.inputs, period=self.period, harmonics=self.harmonics)
+        period, cycles = self._harmonics()
+        return harmonic(self.inputs, period=period, harmonics=cycles.astype(int))
 
     def _law(self) -> Law:
-        n, sequence = self.inputs, self._sequence()
-        omega = frequencies(sequence)
+        n, (period, cycles) = self.inputs, self._harmonics()
+        omega = 2 * np.pi * cycles / period
         if self.gain is None and self.clip is None:
             raise ValueError("clip=None switches the self-scaling gain off. Give a gain as well.")
         speed = number("speed", self.speed, above=0, most=10)
@@ -141,9 +159,13 @@ class NCM(Controller):
         lag = delay_in_steps(self)
         # Schroeder's phases keep the parameters from peaking together.
         phases = np.pi * np.arange(n) ** 2 / n
+        window = period * math.ceil(_SHORTEST_WINDOW / period)
+        # One cycle of the slowest probe calibrates. It is laid at the end of a window.
+        calibration = min(max(round(2 * np.pi / omega.min()), _SHORTEST_WINDOW), window)
+        start = phases - omega * (0 if self.clip is None else calibration)
         constants = {
             "fixed": self.gain is not None,
-            "swing": _SWING * speed / (1 + lag * omega.min() / np.pi),
+            "swing": _SWING * speed / (1 + math.floor(lag) * omega.min() / np.pi),
             "fade": 1.0 if self.fade is None else number("fade", self.fade, above=0, most=1),
             "ease": math.sin(omega.min() / 2),
             "wake": 6 + math.sqrt(2 * n),
@@ -160,8 +182,8 @@ class NCM(Controller):
             "angle": 0.0,
             "sin_angle": 0.0,
             "cos_angle": 1.0,
-            "cos_phase": np.cos(phases),
-            "sin_phase": np.sin(phases),
+            "cos_phase": np.cos(start),
+            "sin_phase": np.sin(start),
             "envelope": 0.0,  # the share of the amplitude in use
             "wave": 0.0,  # the detrended cost in this window, over `unit`, so squares stay finite
             "unit": 0.0,
@@ -170,21 +192,17 @@ class NCM(Controller):
             "calm": 0.0,  # the cost when the loop settled
             "alarm": 0.0,  # how far from that it wakes
         }
-        window = sequence.period * math.ceil(_SHORTEST_WINDOW / sequence.period)
         reach = self._reach(self.amplitude)
-        return Law(_step, window, reach, constants, state, self.clip, ("gain", "deviation"))
+        return Law(_step, window, reach, constants, state, self.clip, calibration=calibration)
 
 
 def delay_in_steps(controller: NCM) -> float:
-    """The delay in probes. Of a held probe only the last sample counts, which hides a part."""
+    """The delay to compensate, in probes."""
     steps = number("delay", controller.delay, least=0) / (controller.dt * controller.hold)
-    return steps if controller.hold == 1 else math.floor(steps + 1e-9)
-
-
-def frequencies(sequence: Sequence) -> Array:
-    """The frequencies [rad/step] of a harmonic sequence."""
-    cycle = 2 * np.pi / sequence.period
-    return cycle * np.rint(np.arctan2(sequence.v[:, 1], sequence.u[:, 1]) / cycle)
+    if controller.hold > 1:  # only the last sample of a hold counts, which hides a part
+        steps = math.floor(steps + 1e-9)
+    # The law sees changes of the cost, which are half a step old. The printed law ignores that.
+    return steps + (0.5 if controller.gain is None else 0.0)
 
 
 def _step(c: Any) -> int:

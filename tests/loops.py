@@ -1,0 +1,36 @@
+"""Small tools that many tests share."""
+
+import numpy as np
+
+import ncmes
+
+CONTROLLERS = {
+    "ncm": lambda x0, **k: ncmes.NCM(x0, 0.1, **k),
+    "fixed-gain": lambda x0, **k: ncmes.NCM(x0, 0.1, gain=2.0, **k),
+    "single-point": lambda x0, **k: ncmes.NCM.from_sequence(
+        x0, ncmes.exploration.harmonic(len(x0)), 0.02, **k
+    ),
+    "two-point": lambda x0, **k: ncmes.NCM.from_sequence(
+        x0, ncmes.exploration.harmonic(len(x0), alpha=(0.5, 0.5), period=12), 0.02, **k
+    ),
+    "classical": lambda x0, **k: ncmes.ClassicalESC(x0, 0.1, 0.1, **k),
+    "bounded": lambda x0, **k: ncmes.BoundedESC(x0, 0.1, 2.0, **k),
+    "spsa": lambda x0, **k: ncmes.SPSA(x0, 0.1, 0.02, **k),
+    "random-directions": lambda x0, **k: ncmes.RandomDirections(x0, 0.1, 0.02, **k),
+    "kiefer-wolfowitz": lambda x0, **k: ncmes.KieferWolfowitz(x0, 0.1, 0.05, **k),
+    "perturb-observe": lambda x0, **k: ncmes.PerturbObserve(x0, 0.02, **k),
+}
+BOWL = "(u[0] - 1)**2 + (u[1] - 2)**2"
+
+
+def bowl(u):
+    return (u[0] - 1) * (u[0] - 1) + (u[1] - 2) * (u[1] - 2)
+
+
+def drive(controller, cost, steps):
+    """Close the loop by hand. `cost` takes the probe and the sample's number. Returns the probes."""
+    probes = []
+    for k in range(steps):
+        probes.append(controller.ask())
+        controller.tell(cost(probes[-1], k))
+    return np.array(probes)
