@@ -18,6 +18,7 @@ from ._sequence import Schedule, SequenceNCM
 from ._shell import SETTLING_WINDOWS, admit, advance, emit
 
 _SWING = 0.2  # [rad] root mean square of the phase that the self-scaling gain aims for
+_RUNAWAY = 3.5  # deviations of the cost beyond which it turns the phase no further
 _SHORTEST_WINDOW = 12
 _STEPS_PER_CYCLE = 14  # of the slowest probe
 
@@ -220,7 +221,9 @@ def _turn(c: Any) -> None:
     With ``x = centre + a sin(angle + phase)``, the centre takes up whatever a turn of the angle
     would do to x. That is the same law, and it shows the centre to the bounds and to the user.
     """
-    turn = c.gain * c.change
+    # A drift that sets in mid-window would spin the angle against the probes and carry x off.
+    runaway = c.wave * c.change > 0 and abs(c.wave) * c.scale > _RUNAWAY * c.deviation
+    turn = 0.0 if runaway else c.gain * c.change
     angle = c.angle + (turn if abs(turn) < 1e6 else 0.0)  # beyond that, only rounding is left
     sine, cosine = math.sin(angle), math.cos(angle)
     d_sin, d_cos = c.envelope * (sine - c.sin_angle), c.envelope * (cosine - c.cos_angle)
