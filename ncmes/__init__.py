@@ -3,6 +3,7 @@
 from pathlib import Path as _Path
 
 from . import analysis, exploration, plots, signals
+from .adapters import FMU, from_control, to_control
 from .blocks import (
     ODE,
     Actuator,

@@ -37,11 +37,12 @@ class Actuator(Plant):
     rate : float or array_like, optional
         The fastest change [unit/s].
     lag : float or array_like
-        Time constant [s] of a first-order lag.
+        Time constant [s] of a first-order lag. The next block gets its value at the sample's end.
+        For a lag as short as the sample, put a `TransferFunction` in series instead.
     backlash : float or array_like
         The whole width of the play.
     disturbance : signal, or sequence of one for each input, optional
-        Added to the input.
+        Added to the input. The plant's best probe then counts as unknown.
     """
 
     delay: float = 0.0
@@ -52,11 +53,24 @@ class Actuator(Plant):
     backlash: ArrayLike = 0.0
     disturbance: SignalLike | None = None
 
+    _linear = True
+    _continuous = False
+
     def __post_init__(self) -> None:
         number("delay", self.delay, least=0)
         _check_sizes(self, "resolution", "lag", "backlash")
         if self.rate is not None:
             vector("rate", self.rate, positive=True)
+        intervals("limits", self.limits, _pairs(self.limits))
+        given = self.disturbance
+        for source in (
+            given if isinstance(given, list | tuple) else [] if given is None else [given]
+        ):
+            as_signal("disturbance", source)
+
+    @property
+    def _dynamic(self) -> bool:  # type: ignore[override]
+        return bool(self.delay or np.any(self.lag) or self.rate is not None)
 
     def _connect(self, wiring: Wiring, u: Array) -> Array:
         line, n = _Line(wiring, u), u.size
@@ -75,6 +89,7 @@ class Actuator(Plant):
             each = given if isinstance(given, list | tuple) else [given] * n
             if len(each) != n:
                 raise ValueError(f"disturbance has {len(each)} signals. Give one, or {n}.")
+            wiring.disturbed = True
             for i, source in enumerate(each):
                 value = wiring.feed("disturbance", as_signal("disturbance", source))
                 line.add(_add, value=value, index=i)
@@ -114,6 +129,8 @@ class Sensor(Plant):
     dropout: float = 0.0
 
     inputs = outputs = 1
+    _linear = True
+    _continuous = False
 
     def __post_init__(self) -> None:
         for name in ("lag", "delay", "resolution"):
@@ -144,6 +161,12 @@ class Sensor(Plant):
         if self.dropout:
             line.add(_drop, draw=wiring.feed("dropout", Uniform(1.0)), below=float(self.dropout))
         return line.port
+
+
+def _pairs(limits: Any) -> int:
+    """How many intervals `limits` gives. The number of inputs is not known until a run."""
+    listed = getattr(limits, "lb", limits)
+    return max(len(listed), 1) if isinstance(listed, list | tuple | np.ndarray) else 1
 
 
 def _check_sizes(channel: Plant, *names: str) -> None:

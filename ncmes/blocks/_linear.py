@@ -8,18 +8,19 @@ from typing import Any
 import numpy as np
 from numpy.typing import ArrayLike
 
-from .._checks import Array, brief, floats, number, vector
+from .._checks import Array, brief, floats, number, suggest, vector
 from .._kernel import Block, Code, helper
 from ._model import table
-from ._plant import Continuous, Flow
+from ._plant import LARGEST_STATE, Flow, StateModel
 from ._wiring import Wiring
 
 
-class LinearSystem(Continuous):
+class LinearSystem(StateModel):
     """``dx/dt = A x + B u`` and ``y = C x + D u``, or its discrete-time twin.
 
     The input is held over each sample, which is then taken exactly. The output is read at the
-    sample's end, in discrete time too: ``y[k] = C x[k+1] + D u[k]``.
+    sample's end, in discrete time too: ``y[k] = C x[k+1] + D u[k]``. A plant has only one
+    such sample, so behind another block with states it is ``C x[k] + D u[k]``.
 
     Parameters
     ----------
@@ -33,6 +34,9 @@ class LinearSystem(Continuous):
     units : dict of str to str, optional
         Their units.
     """
+
+    _linear = True
+    _input_names: Sequence[str] = ()
 
     def __init__(
         self,
@@ -49,7 +53,8 @@ class LinearSystem(Continuous):
         a, b, c = np.atleast_2d(floats("A", A)), floats("B", B), np.atleast_2d(floats("C", C))
         b = b if b.ndim > 1 else b.reshape(-1, 1)
         n, self.inputs, self.outputs = len(a), b.shape[1], len(c)
-        d = np.zeros((len(c), b.shape[1])) if D is None else np.atleast_2d(floats("D", D))
+        d = floats("D", 0 if D is None else D)
+        d = np.atleast_2d(d) if d.ndim or d else np.zeros((self.outputs, self.inputs))
         shapes = [matrix.shape for matrix in (a, b, c, d)]
         if shapes != [(n, n), (n, self.inputs), (self.outputs, n), (self.outputs, self.inputs)]:
             raise ValueError(
@@ -62,15 +67,19 @@ class LinearSystem(Continuous):
         self._names, self._units = [str(name) for name in states or ()], table("units", units)
         if isinstance(states, str) or len(self._names) not in (0, n):
             raise ValueError(f"states={brief(states)} does not fit. Give a list of {n} names.")
-        self._dynamic = n > 0
+        for name in self._units.keys() - self._names:
+            hint = suggest(name, self._names)
+            raise ValueError(f"units names {name!r}, which is not in states. {hint}")
+        self._dynamic, self._discrete = n > 0, dt is not None
 
     def _enter(self, wiring: Wiring, x: Array) -> None:
         n = x.size
+        wiring.name_inputs(self._input_names)
         for i, name in enumerate(self._names):
             wiring.log(name, x[i : i + 1], self._units.get(name, ""))
         (a, b), (c, d) = np.hsplit(self._state, [n]), np.hsplit(self._output, [n])
         try:
-            wiring.passes(d + c @ np.linalg.solve(np.eye(n) * bool(self.dt) - a, b))
+            wiring.passes(d + c @ np.linalg.solve(np.eye(n) * self._discrete - a, b))
         except np.linalg.LinAlgError:  # an integrator
             wiring.passes(None)
 
@@ -83,7 +92,7 @@ class LinearSystem(Continuous):
     def _connect(self, wiring: Wiring, u: Array) -> Array:
         x, y, state = self._x0.copy(), np.zeros(len(self._output)), self._state
         self._enter(wiring, x)
-        if not self.dt:
+        if not self._discrete:
             from scipy.linalg import expm
 
             square = np.vstack([state, np.zeros((u.size, x.size + u.size))])
@@ -101,7 +110,7 @@ class TransferFunction(LinearSystem):
     numerator, denominator : array_like, shape (degree + 1,)
         Coefficients, highest power first. s is in rad/s.
     dt : float, optional
-        The sample period [s] of a system in z.
+        The sample period [s] of a system in z. It is read after its step, as a `LinearSystem` is.
     """
 
     def __init__(
@@ -141,7 +150,7 @@ def _step(b: Any) -> int:
     _multiply(b.state, b.x, b.u, b.ahead)
     for i in range(b.x.size):
         b.x[i] = b.ahead[i]
-        if not abs(b.x[i]) < 1e300:
+        if not abs(b.x[i]) < LARGEST_STATE:
             return Code.BLEW_UP
     _multiply(b.output, b.x, b.u, b.y)
     return Code.OK

@@ -12,7 +12,7 @@ from ..signals._base import Constant, SignalLike, as_signal
 from ..signals._formula import Formula, Source, check_name
 from ..signals._noise import as_noise
 from ._channels import Sensor
-from ._plant import Continuous, Plant
+from ._plant import Plant, StateModel
 from ._wiring import Wiring
 
 
@@ -23,11 +23,13 @@ def table(name: str, value: Any) -> dict[str, Any]:
     return dict(value or {})
 
 
-class Model(Continuous):
+class Model(StateModel):
     """A block that users write as formulas. `StaticMap` describes the arguments."""
 
     inputs: int
     outputs: int
+
+    _vector = "u"  # what formulas call the inputs
 
     def __init__(
         self,
@@ -57,7 +59,7 @@ class Model(Continuous):
         self._variables: dict[str, int | None] = {"t": None}
         for name in [*self._input_names, *self._parameters]:
             self._variables[check_name("The", name, {*self._variables, *states})] = None
-        self._variables = {"u": self.inputs} | self._variables | dict(states)
+        self._variables = {self._vector: self.inputs} | self._variables | dict(states)
 
         self._cost_name = str(cost_name)
         self._units = {name: str(unit) for name, unit in table("units", units).items()}
@@ -90,7 +92,8 @@ class Model(Continuous):
         return [self, Sensor(noise=self._noise)] if self._noise else [self]
 
     def _input_ports(self, u: Array) -> dict[str, Array]:
-        return {"u": u} | {name: u[i : i + 1] for i, name in enumerate(self._input_names)}
+        named = {name: u[i : i + 1] for i, name in enumerate(self._input_names)}
+        return {self._vector: u} | named
 
     def _ports(
         self, wiring: Wiring, u: Array, time: Array, cost: Formula | None
@@ -99,12 +102,11 @@ class Model(Continuous):
         ports = {"t": time} | self._input_ports(u)
         ports |= {k: wiring.feed(k, signal, logged=True) for k, signal in self._parameters.items()}
         gain = wiring.gain
+        wiring.name_inputs(self._input_names)
         wiring.passes(None)
         wiring.units |= self._units
         if wiring.cost is None:
             wiring.cost_name = self._cost_name
-        if self._input_names and gain is not None and np.array_equal(gain, np.eye(u.size)):
-            wiring.input_names = self._input_names
         if wiring.ideal:
             return ports
 

@@ -13,7 +13,7 @@ from .._kernel import Block, Code
 from ..signals._base import SignalLike
 from ..signals._formula import Source, check_name
 from ._model import Model
-from ._plant import Flow, Integrated
+from ._plant import Flow
 from ._solver import Tolerances
 from ._wiring import Wiring
 
@@ -32,7 +32,8 @@ class ODE(Model):
         and every name. A function gets `x`, shape (states,), and `u`, shape (n,); its arguments
         are matched by name, so ``f(t, x, u)`` and ``f(x, u, feed)`` both work.
     x0 : dict of str to float, or array_like
-        The initial state. Its names are those under which the states are logged.
+        The initial state. Its names are those under which the states are logged. A state named
+        ``x`` takes the place of the vector.
     cost : str or callable
         Of the same variables.
     inputs, noise, compile, parameters, definitions, outputs, cost_name
@@ -71,8 +72,9 @@ class ODE(Model):
         atol: float = 1e-10,
         stiff: bool | None = None,
     ) -> None:
+        taken = {"t"} if isinstance(inputs, list | tuple) else {"t", "u"}
         self._names = (
-            [check_name("The state", k, {"t"}) for k in x0] if isinstance(x0, Mapping) else []
+            [check_name("The state", k, taken) for k in x0] if isinstance(x0, Mapping) else []
         )
         self._x0 = vector("x0", list(x0.values()) if isinstance(x0, Mapping) else x0)
         size = count("The number of states", self._x0.size, most=MAX_STATES)
@@ -115,9 +117,6 @@ class ODE(Model):
             (self._until.block(ports, margin), Block(_stop, margin=margin)) if self._until else ()
         )
         return Flow(y, self._cost.block(ports, y), self._dynamics.block(ports, dx), checks)
-
-    def _connect(self, wiring: Wiring, u: Array) -> Array:
-        return Integrated([self])._connect(wiring, u)
 
 
 def _stop(b: Any) -> int:

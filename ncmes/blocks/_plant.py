@@ -6,14 +6,16 @@ import abc
 import itertools
 import math
 from collections.abc import Sequence
-from typing import NamedTuple
+from typing import Any, NamedTuple
 
 import numpy as np
 
 from .._checks import Array, brief
-from .._kernel import Block
-from ._solver import Tolerances, solver
+from .._kernel import Block, Code
+from ._solver import Tolerances, solver, strictest
 from ._wiring import Wiring
+
+LARGEST_STATE = 1e300
 
 
 class Plant(abc.ABC):
@@ -34,6 +36,13 @@ class Plant(abc.ABC):
     dt: float | None = None
 
     _dynamic = True  # whether the output depends on past inputs
+    _linear = False  # whether small changes pass alike at every operating point
+    _discrete = False  # whether its state moves in steps
+
+    @property
+    def _continuous(self) -> bool:
+        """Whether its state takes the length of the sample to answer."""
+        return self._dynamic and not self._discrete
 
     def __rshift__(self, other: Plant) -> Series:
         return Series([self, other])
@@ -47,7 +56,7 @@ class Plant(abc.ABC):
 
 
 class Flow(NamedTuple):
-    """A block in continuous time. `output` writes `y`; `slope` writes the states' derivatives."""
+    """`output` writes `y`. `slope` writes the derivative, or in discrete time the next state."""
 
     y: Array
     output: Block
@@ -55,8 +64,8 @@ class Flow(NamedTuple):
     checks: tuple[Block, ...] = ()
 
 
-class Continuous(Plant):
-    """A block that can be integrated together with its neighbours."""
+class StateModel(Plant):
+    """A block whose equations are at hand, so that it can be solved with its neighbours."""
 
     _x0: Array = np.zeros(0)
     _tolerances: Tolerances | None = None  # None if the block can do without a solver
@@ -64,13 +73,23 @@ class Continuous(Plant):
     @abc.abstractmethod
     def _flow(self, wiring: Wiring, u: Array, time: Array, x: Array, dx: Array) -> Flow: ...
 
+    def _connect(self, wiring: Wiring, u: Array) -> Array:
+        if self._x0.size:
+            joint = Stepped([self], ahead=True) if self._discrete else Integrated([self])
+            return joint._connect(wiring, u)
+        flow = self._flow(wiring, u, wiring.time, self._x0, self._x0)
+        wiring.stages.append(flow.output)
+        return flow.y
+
 
 class Series(Plant):
     """Blocks in a row, each feeding the next. ``a >> b >> c`` is ``Series([a, b, c])``.
 
     Continuous-time blocks that follow one another, with any static maps between them, are
     integrated as one system. So ``LinearSystem >> StaticMap >> LinearSystem`` is a true
-    Wiener-Hammerstein plant. The noise-free cost is the signal ahead of the first `Sensor`.
+    Wiener-Hammerstein plant. Discrete-time blocks join likewise. An `Actuator`, a `Sensor` or an
+    `FMU` takes the value that reaches it at the end of the sample. The noise-free cost is the
+    signal ahead of the first `Sensor`.
 
     Parameters
     ----------
@@ -108,41 +127,97 @@ class Series(Plant):
         return self.blocks
 
     def _connect(self, wiring: Wiring, u: Array) -> Array:
-        def flows(block: Plant) -> bool:
-            return isinstance(block, Continuous) and not block.dt
-
-        for _, group in itertools.groupby(self.blocks, flows):
-            blocks: list = list(group)
-            stateful = [i for i, block in enumerate(blocks) if flows(block) and block._x0.size]
-            if len(stateful) > 1:
-                together = slice(stateful[0], stateful[-1] + 1)
-                blocks[together] = [Integrated(blocks[together])]
-            for block in blocks:
-                u = block._connect(wiring, u)
+        wiring.cost_map = next((b for b in reversed(self.blocks) if not b._linear), None)
+        for block in _joined(self.blocks):
+            u = block._connect(wiring, u)
         return u
+
+
+def _joined(blocks: list[Plant]) -> list[Plant]:
+    """Put neighbours that share a kind of time, and the maps between them, under one solver."""
+
+    def clock(i: int) -> bool | None:
+        return blocks[i]._discrete if isinstance(blocks[i], StateModel) else None
+
+    barriers = [i for i, b in enumerate(blocks) if not isinstance(b, StateModel) or b._x0.size]
+    # The plant is read one sample after the probe is applied. If every discrete-time block looked
+    # ahead by that sample, a chain of them would answer sooner than their product does.
+    ahead = not any(b._continuous for b in blocks)
+    joined: list[Plant] = []
+    done = 0
+    for discrete, group in itertools.groupby(barriers, clock):
+        members = list(group)
+        if discrete is None:
+            continue
+        together: list = blocks[members[0] : members[-1] + 1]
+        if len(together) > 1 or (discrete and not ahead):
+            together = [Stepped(together, ahead=ahead) if discrete else Integrated(together)]
+        joined += blocks[done : members[0]] + together
+        done, ahead = members[-1] + 1, False
+    return joined + blocks[done:]
+
+
+def _stack(
+    blocks: Sequence[StateModel], wiring: Wiring, u: Array
+) -> tuple[list[Flow], Array, Array, Array]:
+    """Wire `blocks` in a row. Returns their flows, and their joint state, slope and clock."""
+    x = np.concatenate([block._x0 for block in blocks])
+    dx, clock, start = np.zeros(x.size), np.zeros(1), 0
+    flows = []
+    for block in blocks:
+        own = slice(start, start := start + block._x0.size)
+        flows.append(block._flow(wiring, u, clock, x[own], dx[own]))
+        u = flows[-1].y
+    return flows, x, dx, clock
 
 
 class Integrated(Plant):
-    """Continuous blocks under one solver."""
+    """Continuous-time blocks under one solver."""
 
-    def __init__(self, blocks: Sequence[Continuous]) -> None:
+    def __init__(self, blocks: Sequence[StateModel]) -> None:
         self.blocks = blocks
 
     def _connect(self, wiring: Wiring, u: Array) -> Array:
-        x = np.concatenate([block._x0 for block in self.blocks])
-        dx, clock, start = np.zeros(x.size), np.zeros(1), 0
-        flows = []
-        for block in self.blocks:
-            own = slice(start, start := start + block._x0.size)
-            flows.append(block._flow(wiring, u, clock, x[own], dx[own]))
-            u = flows[-1].y
+        flows, x, dx, clock = _stack(self.blocks, wiring, u)
         outputs = [flow.output for flow in flows]
         slopes = outputs[:-1] + [flow.slope for flow in flows if flow.slope]
-        asked = [block._tolerances for block in self.blocks if block._tolerances]
-        tolerances = min(asked, key=lambda t: t.rtol, default=Tolerances())
+        tolerances = strictest([block._tolerances for block in self.blocks if block._tolerances])
         stage = solver(slopes, x, dx, clock, wiring.time, wiring.dt, tolerances)
         wiring.stages += [stage, *outputs, *(check for flow in flows for check in flow.checks)]
-        return u
+        return flows[-1].y
+
+
+class Stepped(Plant):
+    """Discrete-time blocks that step together. They are read after the step if `ahead`."""
+
+    def __init__(self, blocks: Sequence[StateModel], *, ahead: bool) -> None:
+        self.blocks, self.ahead = blocks, ahead
+
+    def _connect(self, wiring: Wiring, u: Array) -> Array:
+        flows, x, following, clock = _stack(self.blocks, wiring, u)
+        outputs = [flow.output for flow in flows]
+        wiring.stages += [
+            Block(_set_clock, clock=clock, time=wiring.time),
+            *(outputs[:-1] if self.ahead else outputs),
+            *(flow.slope for flow in flows if flow.slope),
+            Block(_commit, x=x, following=following, clock=clock, dt=wiring.dt),
+            *(outputs if self.ahead else []),
+        ]
+        return flows[-1].y
+
+
+def _set_clock(b: Any) -> int:
+    b.clock[0] = b.time[0]
+    return Code.OK
+
+
+def _commit(b: Any) -> int:
+    b.clock[0] += b.dt
+    for i in range(b.x.size):
+        b.x[i] = b.following[i]
+        if not abs(b.x[i]) < LARGEST_STATE:
+            return Code.BLEW_UP
+    return Code.OK
 
 
 def connect(plant: Plant, wiring: Wiring, probe: Array) -> Array:

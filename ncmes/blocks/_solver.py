@@ -36,6 +36,15 @@ class Tolerances(NamedTuple):
     stiff: bool | None = None
 
 
+def strictest(asked: list[Tolerances]) -> Tolerances:
+    """The tolerances that satisfy all of the blocks under one solver."""
+    if not asked:
+        return Tolerances()
+    rtols, atols, stiff = zip(*asked, strict=True)
+    verdict = True if True in stiff else None if None in stiff else False
+    return Tolerances(min(rtols), min(atols), verdict)
+
+
 def solver(
     slopes: list[Block],
     x: Array,

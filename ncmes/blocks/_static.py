@@ -75,20 +75,15 @@ class StaticMap(Model):
             cost_name=cost_name,
             units=units,
         )
-        self._cost = self._formula("cost", cost, self.outputs, "u")
+        self._cost = self._formula("cost", cost, self.outputs, self._vector)
 
     def _flow(self, wiring: Wiring, u: Array, time: Array, x: Array, dx: Array) -> Flow:
         gain = wiring.gain
         ports = self._ports(wiring, u, time, self._cost)
         unmixed = gain is not None and np.array_equal(gain != 0, np.eye(u.size))
-        if wiring.ideal and unmixed and self.outputs == 1:
+        if wiring.ideal and wiring.cost_map is self and unmixed and self.outputs == 1:
             # Each input's lag is the same whatever the slope, so any slope will show it.
             block = product(np.ones((1, u.size)), u)
             return Flow(block.y, block)
         y = np.zeros(self.outputs)
         return Flow(y, self._cost.block(ports, y))
-
-    def _connect(self, wiring: Wiring, u: Array) -> Array:
-        flow = self._flow(wiring, u, wiring.time, self._x0, self._x0)
-        wiring.stages.append(flow.output)
-        return flow.y

@@ -3,6 +3,7 @@
 from __future__ import annotations
 
 import contextlib
+from collections.abc import Sequence
 from typing import Any, NamedTuple
 
 import numpy as np
@@ -37,6 +38,7 @@ class Wiring:
         self.input_names: list[str] | None = None
         self.cost_name = "cost"
         self.cost: Array | None = None  # the port ahead of the first sensor
+        self.cost_map: object = None  # the last block that is not linear
         self.resolution = np.zeros(inputs)  # of the actuator
         self.cleanup = contextlib.ExitStack()
         # What is known of the optimum. The `judges` keep it up to date, if it `moves`.
@@ -45,6 +47,7 @@ class Wiring:
         self.judges: list[Block] = []
         self.moves = False
         self.gain: Array | None = np.eye(inputs)  # steady, from the probe to the present port
+        self.disturbed = False  # whether something has been added on that way
 
     def feed(self, name: str, signal: Signal, *, logged: bool = False) -> Array:
         """Return a cell that holds the value of `signal` during each sample."""
@@ -63,6 +66,12 @@ class Wiring:
         name = _unique(name, self.states)
         self.states[name], self.units[name] = cell, unit
 
+    def name_inputs(self, names: Sequence[str]) -> None:
+        """Give the probe the `names` of a block's inputs, if it reaches them unchanged."""
+        same = self.gain is not None and np.array_equal(self.gain, np.eye(len(names)))
+        if same and not self.input_names:
+            self.input_names = list(names)
+
     def passes(self, gain: Array | None) -> None:
         """Note that the signal passes a block with this steady gain, or with an unknown one."""
         self.gain = None if gain is None or self.gain is None else gain @ self.gain
@@ -73,7 +82,9 @@ class Wiring:
 
     def locate(self, optimum: Array, gain: Array | None) -> None:
         """Note the best input of a block that the probe reaches with this steady `gain`."""
-        if gain is not None and np.linalg.matrix_rank(gain) == max(gain.shape):
+        if gain is None or self.disturbed:
+            return
+        if np.linalg.matrix_rank(gain) == max(gain.shape):
             self.optimum = self._judged(np.linalg.inv(gain), optimum)
 
     def _judged(self, matrix: Any, vector: Array) -> Array:

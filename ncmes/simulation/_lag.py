@@ -22,7 +22,9 @@ from ._open_loop import play
 _WEAK = 0.3
 _ENOUGH = 0.7
 _NUDGE = 0.01  # of the amplitude: the size of the test step
-_SETTLED = 2e-3
+_SETTLED = 2e-3  # of the response: the most that may change over its second half
+_SHORTEST = 32  # samples in a test step
+_MOST_VALUES = 2 * 10**7  # samples times parameters in one try, which bounds its memory
 
 
 class LagWarning(UserWarning):
@@ -64,7 +66,7 @@ def effective_gain(controller: Controller, plant: Plant | ArrayLike) -> LagRepor
     if not isinstance(controller, NCM | SequenceNCM):
         raise TypeError(f"controller={brief(controller)} has no exploration sequence. Use an NCM.")
     if isinstance(plant, Plant):
-        return _report(controller, _step_responses(controller, plant, 10**7))
+        return _report(controller, _step_responses(controller, plant, _MOST_VALUES))
     responses = floats("The step response", plant)
     if responses.shape[1:] not in ((), (1,), (controller.inputs,)) or responses.size < 2:
         raise ValueError(
@@ -80,6 +82,9 @@ def effective_gain(controller: Controller, plant: Plant | ArrayLike) -> LagRepor
 def warn_of_lag(controller: Controller, plant: Plant, steps: int) -> None:
     """Warn if a gain is weak or negative. Finding out takes about as long as the run, at most."""
     if not plant._dynamic or not isinstance(controller, NCM | SequenceNCM):
+        return
+    n = controller.inputs
+    if 2 * (n + 1) * _SHORTEST * n > _MOST_VALUES:
         return
     responses = _step_responses(controller, plant, steps)
     gains = _gains(controller, responses)
@@ -102,7 +107,7 @@ def _step_responses(controller: Controller, plant: Plant, budget: int) -> Array:
     inward = np.where(c.estimate + _NUDGE * c.reach > c.high, -1, 1)
     nudge = (_NUDGE * c.reach * inward)[:n]
     rest = np.tile(c.estimate[:n], (n + 1, 1))
-    stairs, length = rest + np.tri(n + 1, n, -1) * nudge, 32
+    stairs, length = rest + np.tri(n + 1, n, -1) * nudge, _SHORTEST
     responses = np.full((1, n), np.nan)
     while True:
         runs = [play(plant, u, controller.dt, hold=length, ideal=True) for u in (stairs, rest)]
@@ -112,12 +117,19 @@ def _step_responses(controller: Controller, plant: Plant, budget: int) -> Array:
         rises = (answer[1:] - answer[:-1, -1:]).T
         with np.errstate(all="ignore"):
             responses = rises / rises[-1]
-        settled = np.abs(responses[-length // 2 :] - 1).max(axis=0) < _SETTLED
+            settled = _settled(responses)
         responses[:, ~settled] = np.nan
         length *= 4
         allowed = budget if runs[0].block.interpreted else max(budget, 10**5)
-        if (settled | (nudge == 0)).all() or 2 * (n + 1) * length > min(allowed, 10**7):
+        if (settled | (nudge == 0)).all() or 2 * (n + 1) * length > min(allowed, _MOST_VALUES / n):
             return responses
+
+
+def _settled(responses: Array) -> Any:
+    """Whether each response has come to rest, and is not just creeping after a first jump."""
+    half = len(responses) // 2
+    early, late = np.ptp(responses[half // 2 : half], axis=0), np.ptp(responses[half:], axis=0)
+    return (late < _SETTLED) & (late <= np.maximum(early, 1e-5))
 
 
 def _gains(controller: Any, responses: Array) -> Array:

@@ -2,7 +2,8 @@
 
 from __future__ import annotations
 
-from dataclasses import dataclass
+import warnings
+from dataclasses import dataclass, replace
 from typing import Any
 
 import numpy as np
@@ -47,6 +48,8 @@ def play(
 def open_loop(plant: Plant, u: ArrayLike, *, dt: float | None = None, seed: int = 0) -> Result:
     """Apply given inputs to a plant, one row a sample, with no controller.
 
+    As in `simulate`, a run that diverges or fails returns what it had, with a warning.
+
     Parameters
     ----------
     plant : Plant
@@ -68,4 +71,6 @@ def open_loop(plant: Plant, u: ArrayLike, *, dt: float | None = None, seed: int 
     run = play(plant, table.reshape(len(table), -1), dt, seed=seed)
     if run.error and not run.block.done:
         raise run.error
-    return run.result()
+    if run.outcome not in ("completed", "stopped"):
+        warnings.warn(run.message, RuntimeWarning, stacklevel=2)
+    return replace(run.result(), controller=None)

@@ -1,0 +1,33 @@
+"""From the outputs of someone else's model to a measured cost."""
+
+from __future__ import annotations
+
+import keyword
+from collections.abc import Sequence
+
+from ..blocks import Plant, Sensor, StaticMap
+from ..signals import SignalLike
+from ..signals._formula import Source
+from ..signals._noise import as_noise
+
+
+class _OutputCost(StaticMap):
+    _vector = "y"
+
+
+def measurement(labels: Sequence[str], cost: Source | None, noise: SignalLike) -> list[Plant]:
+    """The blocks that follow a model whose outputs have these `labels`."""
+    blocks: list[Plant] = []
+    if cost is not None:
+        # Labels such as "y[0]" or "tank.level" cannot stand in a formula.
+        usable = all(label.isidentifier() and not keyword.iskeyword(label) for label in labels)
+        named = usable and not {"t", "y"} & set(labels)
+        blocks.append(_OutputCost(cost, list(labels) if named else len(labels)))
+    if signal := as_noise("noise", noise):
+        if cost is None and len(labels) > 1:
+            raise ValueError(
+                f"noise is added to a cost, but the model has the outputs {list(labels)}. "
+                "Give a cost of them, such as cost='y[0]**2 + y[1]**2'."
+            )
+        blocks.append(Sensor(noise=signal))
+    return blocks
