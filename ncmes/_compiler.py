@@ -16,9 +16,9 @@ from numba import extending, types
 from numba.core.typing.templates import AttributeTemplate
 from numba.np.arrayobj import populate_array
 
-from ._kernel import HELPERS, Kernel, cell, run
+from ._kernel import HELPERS, Field, Kernel, cell, run
 
-Layout: TypeAlias = tuple[tuple[str, str, int], ...]
+Layout: TypeAlias = tuple[Field, ...]
 
 _WORD = ir.IntType(64)
 _lock = threading.RLock()
@@ -37,7 +37,9 @@ class _BlockType(types.Type):
         super().__init__(f"Block{digest(layout)}")
         self.fields: dict[str, tuple[int, Any]] = {}
         slot = 1
-        for name, kind, ndim in layout:
+        self.shapes = {name: shape for name, _, shape in layout}
+        for name, kind, shape in layout:
+            ndim = len(shape)
             scalar = types.float64 if kind == "d" else types.int64
             self.fields[name] = slot, types.Array(scalar, ndim, "C") if ndim else scalar
             slot += 1 + ndim
@@ -73,7 +75,10 @@ def _get(context: Any, builder: Any, block: _BlockType, words: Any, name: str) -
         value.set_metadata("invariant.load", builder.module.add_metadata([]))
         return value
 
-    shape = [fixed(1 + axis, _WORD) for axis in range(field.ndim)]
+    shape = [
+        fixed(1 + axis, _WORD) if length is None else _WORD(length)
+        for axis, length in enumerate(block.shapes[name])
+    ]
     strides = [_WORD(8)]
     for length in shape[:0:-1]:
         strides.insert(0, builder.mul(strides[0], length))

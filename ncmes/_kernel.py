@@ -24,6 +24,9 @@ from typing import Any, TypeAlias, TypeVar
 import numpy as np
 
 Kernel: TypeAlias = Callable[[Any], int]
+# A field's name, its type code, and for each axis its length if that is compiled in.
+Field: TypeAlias = tuple[str, str, tuple[int | None, ...]]
+_SHORT = 4
 _F = TypeVar("_F", bound=Callable[..., Any])
 _Entry = ctypes.CFUNCTYPE(ctypes.c_int64, ctypes.c_void_p)
 
@@ -70,11 +73,14 @@ class Block:
 
     A field may also be another block, which kernels see as its address, or a list of blocks, seen
     as an array of addresses. With ``compiled=False`` the kernel stays a Python function, and may
-    do anything.
+    do anything. With ``unrolled=True`` it is compiled anew for each size of its short arrays,
+    which pays for kernels that run in every sample.
     """
 
-    def __init__(self, kernel: Kernel, /, *, compiled: bool = True, **fields: Any) -> None:
-        layout: list[tuple[str, str, int]] = []
+    def __init__(
+        self, kernel: Kernel, /, *, compiled: bool = True, unrolled: bool = False, **fields: Any
+    ) -> None:
+        layout: list[Field] = []
         words: list[int] = [0]  # the first word will hold the entry point
         slots: dict[str, int] = {}
         children = {name: v for name, v in fields.items() if isinstance(v, Block | list)}
@@ -84,10 +90,11 @@ class Block:
             if isinstance(value, np.ndarray):
                 if not value.flags.c_contiguous or value.dtype not in (np.float64, np.int64):
                     raise TypeError(f"The field {name} must be C-ordered float64 or int64.")
-                layout.append((name, value.dtype.char, value.ndim))
+                shape = tuple(k if unrolled and k <= _SHORT else None for k in value.shape)
+                layout.append((name, value.dtype.char, shape))
                 words += [value.ctypes.data, *value.shape]
             else:
-                layout.append((name, "d" if isinstance(value, float) else "q", 0))
+                layout.append((name, "d" if isinstance(value, float) else "q", ()))
                 slots[name] = len(words)
                 words.append(0)
         memory = np.array(words, dtype=np.int64)
@@ -98,7 +105,7 @@ class Block:
             _compiled=compiled,
             _layout=tuple(layout),
             _memory=memory,
-            _slots={name: (views[kind], slots[name]) for name, kind, ndim in layout if not ndim},
+            _slots={name: (views[kind], slots[name]) for name, kind, shape in layout if not shape},
             _children=children,
             _entry=None,
         )

@@ -34,6 +34,7 @@ class Law(NamedTuple):
     clip: float | None = None
     kept: tuple[str, ...] = ()  # the state that survives a pause
     compiled: bool = True
+    unrolled: bool = False
     calibration: int = 16  # with `clip`, the first window is cut to this many steps
 
 
@@ -252,6 +253,7 @@ class Controller(abc.ABC):
         self._block = Block(
             law.kernel,
             compiled=law.compiled,
+            unrolled=law.unrolled,
             measured=np.zeros(1),
             sign=-1.0 if self.maximize else 1.0,
             hold=self.hold,

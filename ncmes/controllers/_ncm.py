@@ -19,6 +19,8 @@ from ._shell import SETTLING_WINDOWS, admit, advance, emit
 
 _SWING = 0.2  # [rad] root mean square of the phase that the self-scaling gain aims for
 _RUNAWAY = 3.5  # deviations of the cost beyond which it turns the phase no further
+_SINE = tuple((-1) ** k / math.factorial(2 * k + 1) for k in range(8))
+_VERSINE = tuple((-1) ** k / math.factorial(2 * k + 2) for k in range(8))
 _SHORTEST_WINDOW = 12
 _STEPS_PER_CYCLE = 14  # of the slowest probe
 
@@ -194,7 +196,16 @@ class NCM(Controller):
             "alarm": 0.0,  # how far from that it wakes
         }
         reach = self._reach(self.amplitude)
-        return Law(_step, window, reach, constants, state, self.clip, calibration=calibration)
+        return Law(
+            _step,
+            window,
+            reach,
+            constants,
+            state,
+            self.clip,
+            unrolled=True,
+            calibration=calibration,
+        )
 
 
 def delay_in_steps(controller: NCM) -> float:
@@ -222,12 +233,18 @@ def _turn(c: Any) -> None:
     would do to x. That is the same law, and it shows the centre to the bounds and to the user.
     """
     # A drift that sets in mid-window would spin the angle against the probes and carry x off.
-    runaway = c.wave * c.change > 0 and abs(c.wave) * c.scale > _RUNAWAY * c.deviation
+    runaway = abs(c.wave) * c.scale > _RUNAWAY * c.deviation and c.wave * c.change > 0
     turn = 0.0 if runaway else c.gain * c.change
     angle = c.angle + (turn if abs(turn) < 1e6 else 0.0)  # beyond that, only rounding is left
-    sine, cosine = math.sin(angle), math.cos(angle)
-    d_sin, d_cos = c.envelope * (sine - c.sin_angle), c.envelope * (cosine - c.cos_angle)
+    if abs(turn) < 0.75:
+        sin_turn, versine = _small_angle(turn)
+        d_sin = c.cos_angle * sin_turn - c.sin_angle * versine
+        d_cos = -c.sin_angle * sin_turn - c.cos_angle * versine
+    else:
+        d_sin, d_cos = math.sin(angle) - c.sin_angle, math.cos(angle) - c.cos_angle
+    sine, cosine = c.sin_angle + d_sin, c.cos_angle + d_cos
     c.angle, c.sin_angle, c.cos_angle = angle, sine, cosine
+    d_sin, d_cos = c.envelope * d_sin, c.envelope * d_cos
     for i in range(c.centre.size):
         # The measurement answers the phase of `delay` ago.
         cos_then = c.cos_phase[i] * c.cos_delay[i] + c.sin_phase[i] * c.sin_delay[i]
@@ -249,6 +266,22 @@ def _turn(c: Any) -> None:
 
 
 @helper
+def _small_angle(x: float) -> tuple[float, float]:
+    """``sin(x)`` and ``1 - cos(x)``, exact to rounding below 0.75, in a third of libm's time."""
+    x2 = x * x
+    x4 = x2 * x2
+    x8 = x4 * x4
+    s, v = _SINE, _VERSINE
+    sine = (1 + s[1] * x2 + x4 * (s[2] + s[3] * x2)) + x8 * (
+        s[4] + s[5] * x2 + x4 * (s[6] + s[7] * x2)
+    )
+    versine = (0.5 + v[1] * x2 + x4 * (v[2] + v[3] * x2)) + x8 * (
+        v[4] + v[5] * x2 + x4 * (v[6] + v[7] * x2)
+    )
+    return x * sine, x2 * versine
+
+
+@helper
 def _end_window(c: Any) -> None:
     for i in range(c.centre.size):
         swing = c.envelope * c.reach[i]
@@ -256,6 +289,7 @@ def _end_window(c: Any) -> None:
         c.gradient[i] = -c.move[i] / rate if abs(c.move[i]) < rate * 1e300 else 0.0
         c.cos_phase[i], c.sin_phase[i] = c.cos_start[i], c.sin_start[i]  # sheds rounding errors
     c.angle -= 2 * math.pi * math.floor(c.angle / (2 * math.pi) + 0.5)
+    c.sin_angle, c.cos_angle = math.sin(c.angle), math.cos(c.angle)
 
     mean = c.wave_sum / c.window
     deviation = c.unit * math.sqrt(max(c.wave_squares / c.window - mean * mean, 0.0))

@@ -19,7 +19,7 @@ class _White(Signal):
     def _draw(self, rng: np.random.Generator, size: int) -> Array: ...
 
     def stream(self, seed: np.random.SeedSequence, dt: float) -> Stream:
-        rng = np.random.default_rng(seed)
+        rng = np.random.Generator(np.random.SFC64(seed))  # the fastest that NumPy has
         return lambda time: self._draw(rng, time.size)
 
 

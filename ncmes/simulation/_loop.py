@@ -6,6 +6,7 @@ import math
 import time
 import zlib
 from collections.abc import Callable
+from concurrent.futures import Future, ThreadPoolExecutor
 from typing import Any
 
 import numpy as np
@@ -26,11 +27,15 @@ MAX_SAMPLES = 10**12
 MAX_LOG_BYTES = 4 * 2**30
 LOST_SAMPLES = 100  # in a row without a finite cost, after which a run has diverged
 _CHUNK = 2**15  # samples of each signal drawn at a time
-_PATIENCE = 0.05  # [s] chunks grow while they take less, so progress and Ctrl-C stay prompt
+_PAGE = 512  # floats in a page of memory
+_PATIENCE = 0.05  # [s] strides grow while they take less, so progress and Ctrl-C stay prompt
 
 
 class Run:
-    """One closed loop, which takes over `controller` and can be advanced in parts."""
+    """One closed loop, which takes over `controller` and can be advanced in parts.
+
+    With `two_threads`, a second thread prepares each chunk while the one before it runs.
+    """
 
     def __init__(
         self,
@@ -42,6 +47,7 @@ class Run:
         every: int = 1,
         stop: Stop | None = None,
         ideal: bool = False,
+        two_threads: bool = False,
     ) -> None:
         self.controller, self.steps, self.every = controller, steps, every
         self.outcome, self.message = "completed", ""
@@ -50,6 +56,11 @@ class Run:
         with wiring.cleanup:  # releases what the plant holds, if setting up fails
             self._set_up(connect(plant, wiring, controller._probe), seed, stop)
             self._cleanup = wiring.cleanup.pop_all()
+        self._ready, self._stride = 0, 1 if self.block.interpreted else 64
+        self._coming: Future[None] | None = None
+        self._helper = None
+        if two_threads and steps > 2 * _CHUNK:
+            self._helper = self._cleanup.enter_context(ThreadPoolExecutor(1))
 
     def _set_up(self, measured: Array, seed: np.random.SeedSequence, stop: Stop | None) -> None:
         wiring, controller, n = self.wiring, self.controller, self.controller.inputs
@@ -90,11 +101,12 @@ class Run:
             )
         self.block = Block(
             _loop,
+            unrolled=True,
             stages=wiring.stages + (wiring.judges if wiring.moves else []),
             controller=controller._block,
             stops=[stop._block(controller, wiring.time)] if stop else [],
             feeds=np.array([feed.cell.ctypes.data for feed in wiring.feeds], dtype=np.int64),
-            drive=np.empty((len(wiring.feeds), min(self.steps, _CHUNK))),
+            drive=np.empty((len(wiring.feeds), min(self.steps, 2 * _CHUNK))),  # a ring
             taps=np.array(taps, dtype=np.int64),
             time=wiring.time,
             dt=wiring.dt,
@@ -125,16 +137,35 @@ class Run:
     def __exit__(self, *_: object) -> None:
         self._cleanup.close()
 
+    def _prepare(self, start: int) -> None:
+        """Draw the signals of the chunk from `start`, and have the system map its part of the log."""
+        b, stop = self.block, min(start + _CHUNK, self.steps)
+        times, at = np.arange(start, stop, dtype=float) * b.dt, start % (2 * _CHUNK)
+        for row, stream in zip(b.drive, self._streams, strict=True):
+            row[at : at + times.size] = stream(times)
+        for log in (b.probe_log, b.estimate_log, b.measured_log, b.cost_log, b.tap_log):
+            log[-(-start // self.every) : stop // self.every].reshape(-1)[::_PAGE] = 0.0
+
+    def _next_chunk(self) -> None:
+        if self._coming:
+            self._coming.result()
+        else:
+            self._prepare(self._ready)
+        self._ready = min(self._ready + _CHUNK, self.steps)
+        if self._helper and self._ready < self.steps:
+            self._coming = self._helper.submit(self._prepare, self._ready)
+
     def advance(self, until: int, progress: Callable[[int], None] | None = None) -> None:
         """Run up to sample `until`, unless the run ends first. Only Ctrl-C is raised."""
         b = self.block
-        chunk = 8 if progress or not b.done else _CHUNK
         while b.done < until and self.outcome == "completed":
-            b.chunk, began = min(chunk, until - b.done), time.perf_counter()
-            times = np.arange(b.done, b.done + b.chunk, dtype=float) * b.dt
             try:
-                for row, stream in zip(b.drive, self._streams, strict=True):
-                    row[: b.chunk] = stream(times)
+                if b.done == self._ready:
+                    self._next_chunk()
+                b.chunk, began = (
+                    min(self._stride, until - b.done, self._ready - b.done),
+                    time.perf_counter(),
+                )
                 code = b()
             except Exception as error:
                 self.error = error
@@ -142,7 +173,7 @@ class Run:
                 return
             self._judge(Code.NO_COST if b.done == self.steps and not b.good else code)
             if time.perf_counter() - began < _PATIENCE:
-                chunk = min(8 * chunk, _CHUNK)
+                self._stride = min(8 * self._stride, _CHUNK)
             if progress:
                 progress(b.done)
 
@@ -190,7 +221,6 @@ class Run:
 
         best = known("optimal_cost", 1)
         return Result(
-            time=np.arange(0, b.done, self.every, dtype=float) * wiring.dt,
             u=b.probe_log[:rows],
             estimate=b.estimate_log[:rows],
             measured=b.measured_log[:rows],
@@ -203,6 +233,7 @@ class Run:
             mean_cost=b.cost_sum / b.good if b.good else math.nan,
             mean_optimal_cost=b.best_sum / b.good if b.good and best is not None else None,
             steps=b.done,
+            every=self.every,
             dt=wiring.dt,
             maximize=self.controller.maximize,
             rejected=self.controller._block.rejected,
@@ -216,10 +247,10 @@ class Run:
 
 
 def _loop(b: Any) -> int:
-    for k in range(b.chunk):
+    for _ in range(b.chunk):
         b.time[0] = b.done * b.dt
         for j in range(b.feeds.size):
-            cell(b.feeds[j])[0] = b.drive[j, k]
+            cell(b.feeds[j])[0] = b.drive[j, b.done & (2 * _CHUNK - 1)]
         ending = Code.OK.value
         for j in range(b.stages.size):
             code = run(b.stages[j])

@@ -2,6 +2,7 @@
 
 from __future__ import annotations
 
+import functools
 import json
 from dataclasses import dataclass, field
 from typing import TYPE_CHECKING, Any
@@ -20,7 +21,7 @@ if TYPE_CHECKING:
 
 _SERIES = ("u", "estimate", "measured", "cost", "optimum", "optimal_cost")
 _FACTS = ("mean_cost", "mean_optimal_cost", "steps", "dt", "maximize", "rejected", "outcome")
-_FACTS += ("message", "cost_name", "units")  # type: ignore[assignment]
+_FACTS += ("every", "message", "cost_name", "units")  # type: ignore[assignment]
 
 
 @dataclass(frozen=True, eq=False, repr=False, kw_only=True)
@@ -29,8 +30,6 @@ class Result:
 
     Attributes
     ----------
-    time : ndarray, shape (k,)
-        When each probe was applied [s]. It is measured `dt` later.
     u, estimate : ndarray, shape (k, n)
         The probe, and the estimate once its cost was told.
     measured, cost : ndarray, shape (k,)
@@ -44,6 +43,8 @@ class Result:
         Over all samples, kept or not. The second is None if the plant does not know it.
     steps, rejected : int
         The samples taken, and the bad ones among them.
+    every : int
+        One sample in this many is kept, from the first on.
     dt : float
     maximize : bool
     outcome : {"completed", "stopped", "interrupted", "diverged", "failed"}
@@ -56,7 +57,6 @@ class Result:
         The controller as the run left it. A loaded result has none.
     """
 
-    time: Array
     u: Array
     estimate: Array
     measured: Array
@@ -69,6 +69,7 @@ class Result:
     mean_cost: float
     mean_optimal_cost: float | None
     steps: int
+    every: int
     rejected: int
     dt: float
     maximize: bool
@@ -78,6 +79,11 @@ class Result:
     cost_name: str
     units: dict[str, str]
     controller: Controller | None = None
+
+    @functools.cached_property
+    def time(self) -> Array:
+        """When each kept probe was applied [s], shape (k,). It is measured `dt` later."""
+        return np.arange(0, self.steps, self.every, dtype=float) * self.dt
 
     @property
     def excess_cost(self) -> float | None:
@@ -170,7 +176,7 @@ class Result:
 def load_result(path: StrPath) -> Result:
     """Read a result that `Result.save` or ``ncmes run`` wrote."""
     data = read_dataset(path, "result")
-    fields = {k: data[k].to_numpy() for k in (*_SERIES, "time", "final_estimate") if k in data}
+    fields = {k: data[k].to_numpy() for k in (*_SERIES, "final_estimate") if k in data}
     groups = {
         group: dict(
             zip(data[group[:-1]].to_numpy().tolist(), data[group].to_numpy().T, strict=True)

@@ -56,7 +56,10 @@ def simulate(
     if not isinstance(stop, Stop | None):
         raise TypeError(f"stop={brief(stop)} won't do. Give criteria as in Stop(cost=0.01).")
     every = count("every", every)
-    with Run(controller._copy(), plant, steps, seed_sequence(seed), every=every, stop=stop) as run:
+    root = seed_sequence(seed)
+    with Run(
+        controller._copy(), plant, steps, root, every=every, stop=stop, two_threads=True
+    ) as run:
         if flag("check_lag", check_lag):
             warn_of_lag(controller, plant, steps)
         for i in np.flatnonzero(run.wiring.resolution > 2 * controller._block.reach):
