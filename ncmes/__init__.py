@@ -1,37 +1,39 @@
 """Extremum-seeking control with non-commutative maps: design, simulate, study, export."""
 
-from pathlib import Path as _Path
-
-from . import analysis, exploration, plots, signals
-from .adapters import FMU, from_control, to_control
-from .blocks import (
-    ODE,
-    Actuator,
-    LinearSystem,
-    Plant,
-    Sensor,
-    Series,
-    StaticMap,
-    TransferFunction,
-)
-from .controllers import (
-    NCM,
-    SPSA,
-    BoundedESC,
-    ClassicalESC,
-    Controller,
-    KieferWolfowitz,
-    PerturbObserve,
-    RandomDirections,
-    Status,
-    load_controller,
-)
-from .simulation import LagWarning, Result, Stop, load_result, open_loop, simulate
-
-# In a checkout, plants/ and scenarios/ stand beside this package. The wheel puts them inside.
-if not _Path(__file__).with_name("plants").is_dir():
-    __path__.append(str(_Path(__file__).parent.parent))
-
-import ncmes.plants as plants  # noqa: E402
+import importlib as _importlib
+import os.path as _path
+import typing as _typing
 
 __version__ = "0.1.0"
+
+# Names load on first use, so that the command starts at once. The names in the `__all__` of each
+# of these folders stand at the top level, with nothing to add here.
+_FLAT = ("blocks", "controllers", "simulation", "adapters", "studies")
+_FOLDERS = ("analysis", "exploration", "plants", "plots", "scenarios", "signals")
+
+if _typing.TYPE_CHECKING:
+    from ncmes import analysis, exploration, plots, signals
+    from ncmes.adapters import *  # noqa: F403
+    from ncmes.blocks import *  # noqa: F403
+    from ncmes.controllers import *  # noqa: F403
+    from ncmes.simulation import *  # noqa: F403
+    from ncmes.studies import *  # noqa: F403
+
+# In a checkout, plants/ and scenarios/ stand beside this package. The wheel puts them inside.
+if not _path.isdir(_path.join(__path__[0], "plants")):
+    __path__.append(_path.dirname(__path__[0]))
+
+
+def __getattr__(name: str) -> _typing.Any:
+    if name in _FOLDERS + _FLAT:
+        return _importlib.import_module(f"{__name__}.{name}")
+    if name == "__all__":
+        return sorted([*_FOLDERS, *(key for flat in _FLAT for key in __getattr__(flat).__all__)])
+    for flat in () if name.startswith("_") else _FLAT:
+        if name in (folder := __getattr__(flat)).__all__:
+            return globals().setdefault(name, getattr(folder, name))
+    raise AttributeError(f"module {__name__!r} has no attribute {name!r}")
+
+
+def __dir__() -> list[str]:
+    return ["__version__", *__getattr__("__all__")]

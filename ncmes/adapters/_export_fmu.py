@@ -1,0 +1,126 @@
+"""A controller as a co-simulation FMU, built on its C."""
+
+from __future__ import annotations
+
+import hashlib
+import os
+import re
+import shlex
+import shutil
+import subprocess
+import tempfile
+import uuid
+import warnings
+import zipfile
+from pathlib import Path
+
+from .._files import StrPath, replacing
+from ..controllers import Controller
+from ._c_precision import DOUBLE
+from ._export_c import Export, writable
+
+# Name, FMI type, causality, whether there is one for each parameter, and description. The reals
+# come first and end with the gain: the C indexes one array by their value references.
+_VARIABLES = [
+    ("cost", "Real", "input", False, "The measured cost"),
+    ("u", "Real", "output", True, "The probe to apply"),
+    ("estimate", "Real", "output", True, "The centre that the probes circle"),
+    ("gradient", "Real", "output", True, "The latest estimate of the gradient"),
+    ("gain", "Real", "output", False, "The gain in use"),
+    ("active_bounds", "Integer", "output", True, "-1 on the low bound, 1 on the high, else 0"),
+    ("rejected", "Integer", "output", False, "The number of bad samples"),
+    ("settled", "Boolean", "output", False, "Whether the estimate has come to rest"),
+    ("pause", "Boolean", "input", False, "Stand at the estimate while true"),
+]
+
+
+def export_fmu(controller: Controller, path: StrPath, *, name: str | None = None) -> list[Path]:
+    """Write a controller as an FMI 2.0 co-simulation FMU, with its C sources.
+
+    Its inputs are ``cost`` and ``pause``. Its outputs are ``u[i]``, ``estimate[i]`` and the
+    status. It starts as the controller stands now, and takes the cost each time that a step
+    reaches a multiple of ``dt``.
+
+    The FMU also holds a binary for this platform if FMPy and a C compiler (``$CC``, cc, gcc or
+    clang) are found. If not, a warning says so, and the importing tool has to compile it.
+
+    Parameters
+    ----------
+    controller : Controller
+        Any that `export_c` takes.
+    path : path
+        The file to write, such as ``"tracker.fmu"``.
+    name : str, optional
+        The model's name, a C identifier. By default it is made from the file's name.
+
+    Returns
+    -------
+    list of Path
+        The one file written.
+    """
+    with writable("path", path) as target:
+        if target.suffix.lower() != ".fmu":
+            raise ValueError(f"path={str(path)!r} does not name an FMU. End it with .fmu.")
+    if name is None:
+        name = re.sub(r"[^A-Za-z0-9_]", "_", target.stem)
+        name = (name if name[0].isalpha() else f"controller_{name}")[:48]
+    export = Export(controller, name, DOUBLE)
+    sources = export.sources()
+    guid = uuid.UUID(bytes=hashlib.sha256("".join(sources.values()).encode()).digest()[:16])
+
+    variables: list[dict[str, str]] = []
+    references = {}
+    for label, kind, causality, each, description in _VARIABLES:
+        references[label] = len(variables)
+        labels = [f"{label}[{i}]" for i in range(controller.inputs)] if each else [label]
+        shared = {"type": kind, "causality": causality, "description": description}
+        variables += [shared | {"name": entry} for entry in labels]
+    context = {"guid": f"{{{guid}}}", "variables": variables, "references": references}
+    sources[f"{name}_fmi.c"] = export.render("fmi.c", **context)
+
+    contents = {"modelDescription.xml": export.render("modelDescription.xml", **context).encode()}
+    contents |= {f"sources/{file}": text.encode() for file, text in sources.items()}
+    contents |= _binary(name, sources)
+    with writable("path", path), replacing(target) as file, zipfile.ZipFile(file, "w") as archive:
+        for member, data in contents.items():
+            archive.writestr(member, data, zipfile.ZIP_DEFLATED)
+    return [target]
+
+
+def _binary(name: str, sources: dict[str, str]) -> dict[str, bytes]:
+    """The shared library for this platform, by its place in the FMU; or a warning and nothing."""
+    try:
+        import fmpy
+    except ImportError:
+        return _without("the FMI headers come with FMPy, which is missing", "Install ncmes[fmi]")
+    chosen = shlex.split(os.environ.get("CC", ""), posix=os.name == "posix")
+    candidates = [chosen] if chosen else [["cc"], ["gcc"], ["clang"]]
+    compiler = next((command for command in candidates if shutil.which(command[0])), None)
+    if compiler is None:
+        tried = ", ".join(command[0] for command in candidates)
+        return _without(f"no C compiler was found (tried {tried})", "Install one, or set CC")
+
+    headers = Path(fmpy.__file__).with_name("c-code")
+    with tempfile.TemporaryDirectory() as scratch:
+        folder = Path(scratch)
+        library = folder / f"{name}{fmpy.sharedLibraryExtension}"
+        for file, text in sources.items():
+            (folder / file).write_text(text, encoding="utf-8")
+        # Hidden symbols keep two FMUs of one name, loaded together, from calling each other.
+        flags = ["-std=c99", "-O2", "-shared", "-fPIC", "-fvisibility=hidden", f"-I{headers}"]
+        files = [str(file) for file in sorted(folder.glob("*.c"))]
+        command = [*compiler, *flags, *files, "-o", str(library), "-lm"]
+        done = subprocess.run(command, capture_output=True, text=True, errors="replace")
+        if done.returncode or not library.exists():
+            cause = f"{compiler[0]} failed ({done.stderr.strip()[-300:] or 'with no message'})"
+            return _without(cause, "Set CC to a compiler that takes GCC's options")
+        return {f"binaries/{fmpy.platform}/{library.name}": library.read_bytes()}
+
+
+def _without(cause: str, remedy: str) -> dict[str, bytes]:
+    warnings.warn(
+        f"The FMU holds sources but no binary, since {cause}. {remedy}; or let the importing tool "
+        "compile it.",
+        stacklevel=4,
+    )
+    return {}

@@ -1,0 +1,160 @@
+"""The FMU of a controller, as FMPy sees it."""
+
+import shutil
+import sys
+import zipfile
+from pathlib import Path
+
+import numpy as np
+import pytest
+from c_programs import STRICT, run
+from loops import bowl, drive
+from numpy.testing import assert_allclose, assert_array_equal
+
+import ncmes
+
+fmpy = pytest.importorskip("fmpy")
+DT = 0.1
+
+
+def running():
+    controller = ncmes.NCM([0, 1], 0.2, dt=DT, bounds=[(-1, 0.5), (0, 5)], max_step=0.2)
+    drive(controller, lambda u, k: bowl(u), 33)
+    return controller
+
+
+@pytest.fixture(scope="module")
+def file(tmp_path_factory):
+    if not shutil.which("gcc"):
+        pytest.skip("gcc is not installed")
+    (path,) = ncmes.export_fmu(running(), tmp_path_factory.mktemp("fmu") / "2-axis tracker.fmu")
+    return path
+
+
+class Instance:
+    """An FMU that has been initialised at t = 5 s, with its variables by name."""
+
+    def __init__(self, file, folder):
+        description = fmpy.read_model_description(file)
+        self.variables = {v.name: v for v in description.modelVariables}
+        self.fmu = fmpy.instantiate_fmu(fmpy.extract(file, folder), description)
+        self.start()
+
+    def start(self):
+        self.time = 5.0
+        self.fmu.setupExperiment(startTime=self.time)
+        self.fmu.enterInitializationMode()
+        self.fmu.exitInitializationMode()
+
+    def get(self, name):
+        found = [v for key, v in self.variables.items() if key.split("[")[0] == name]
+        return getattr(self.fmu, f"get{found[0].type}")([v.valueReference for v in found])
+
+    def step(self, cost, size=DT, pause=False):
+        self.fmu.setReal([self.variables["cost"].valueReference], [cost])
+        self.fmu.setBoolean([self.variables["pause"].valueReference], [pause])
+        self.fmu.doStep(self.time, size)
+        self.time += size
+
+    def loop(self, steps):
+        probes = []
+        for _ in range(steps):
+            probes.append(self.get("u"))
+            self.step(bowl(probes[-1]))
+        return probes
+
+
+@pytest.fixture
+def instance(file, tmp_path):
+    instance = Instance(file, tmp_path)
+    yield instance
+    instance.fmu.terminate()
+    instance.fmu.freeInstance()
+
+
+def test_passes_validation_and_its_sources_compile_strictly(file, tmp_path):
+    from fmpy.validation import validate_fmu
+
+    assert validate_fmu(str(file)) == []
+    sources = sorted(Path(fmpy.extract(file, tmp_path), "sources").iterdir())
+    name = "controller_2_axis_tracker"
+    assert [path.name for path in sources] == [f"{name}.c", f"{name}.h", f"{name}_fmi.c"]
+    headers = Path(fmpy.__file__).with_name("c-code")
+    run("gcc", *STRICT, "-fsyntax-only", "-isystem", headers, *sources[::2])
+
+
+def test_closed_loop_matches_python(instance):
+    controller = running()
+    assert_allclose(instance.loop(3000), drive(controller, lambda u, k: bowl(u), 3000), atol=1e-9)
+    instance.step(np.nan)
+    controller.tell(np.nan)
+    assert_allclose(instance.get("estimate"), [0.5, 2], atol=0.05)
+    for name in ("gain", "gradient", "active_bounds", "rejected", "settled"):
+        assert_allclose(instance.get(name), getattr(controller.status, name), atol=1e-9)
+
+
+def test_short_steps_take_the_cost_at_the_end_of_each_sample(instance):
+    for probe in drive(running(), lambda u, k: bowl(u), 100):
+        for cost in (99.0, -99.0, bowl(probe)):
+            assert_allclose(instance.get("u"), probe, atol=1e-9)
+            instance.step(cost, DT / 3)
+
+
+def test_a_long_step_warns_and_repeats_the_cost(instance, capfd):
+    instance.step(1.5, 4 * DT)
+    assert_allclose(instance.get("u"), drive(running(), lambda u, k: 1.5, 5)[-1], atol=1e-9)
+    assert "spans several samples" in capfd.readouterr().out
+
+
+def test_the_pause_input(instance):
+    controller = running()
+    for k in range(200):
+        paused = 50 <= k < 70
+        controller.pause() if paused else controller.resume()
+        controller.tell(np.sin(k))
+        instance.step(np.sin(k), pause=paused)
+        assert_allclose(instance.get("u"), controller.ask(), atol=1e-9)
+
+
+def test_rollback_and_reset(instance):
+    fmu, first = instance.fmu, instance.loop(50)
+    state, time = fmu.getFMUstate(), instance.time
+    stored = fmu.serializeFMUstate(state)
+    fmu.freeFMUstate(state)
+    second = instance.loop(50)
+    state, instance.time = fmu.deSerializeFMUstate(stored), time
+    fmu.setFMUstate(state)
+    fmu.freeFMUstate(state)
+    assert_array_equal(instance.loop(50), second)
+    fmu.reset()
+    instance.start()
+    assert_array_equal(instance.loop(50), first)
+
+
+def test_a_wrong_reference_is_an_error(instance):
+    for call in (lambda: instance.fmu.getReal([999]), lambda: instance.fmu.setReal([1], [0.0])):
+        with pytest.raises(Exception, match="status 3"):
+            call()
+
+
+def test_a_sequence_runs_in_fmpys_own_simulator(file, tmp_path):
+    controller = ncmes.NCM.from_sequence([0], ncmes.exploration.harmonic(1), "0.1 / (p + 1)")
+    (path,) = ncmes.export_fmu(controller, tmp_path / "a.fmu", name="paper")
+    result = fmpy.simulate_fmu(path, stop_time=30, start_values={"cost": 0.3})
+    assert_allclose(result["u[0]"], drive(controller, lambda u, k: 0.3, 31)[:, 0], atol=1e-9)
+
+
+@pytest.mark.parametrize("lacking", ["no C compiler was found", "FMPy, which is missing"])
+def test_without_a_tool_it_warns_and_holds_sources_only(lacking, tmp_path, monkeypatch):
+    if "FMPy" in lacking:
+        monkeypatch.setitem(sys.modules, "fmpy", None)
+    else:
+        monkeypatch.setenv("PATH", str(tmp_path))
+        monkeypatch.delenv("CC", raising=False)
+    with pytest.warns(UserWarning, match=lacking):
+        (path,) = ncmes.export_fmu(running(), tmp_path / "esc.fmu")
+    with zipfile.ZipFile(path) as archive:
+        assert {name.split("/")[0] for name in archive.namelist()} == {
+            "modelDescription.xml",
+            "sources",
+        }

@@ -1,0 +1,95 @@
+"""Building and running exported C."""
+
+import shutil
+import subprocess
+
+import numpy as np
+import pytest
+
+import ncmes
+
+STRICT = ["-std=c99", "-Wall", "-Wextra", "-pedantic", "-Werror"]
+STRICT += ["-Wshadow", "-Wconversion", "-Wdouble-promotion", "-Wmissing-prototypes"]
+SANITIZERS = ["-fsanitize=address,undefined,float-cast-overflow", "-fno-sanitize-recover=all"]
+
+# Reads a command a line, and prints the outcome, the probe, the estimate and the status after each.
+DRIVER = """
+#include <stdio.h>
+#include "esc.h"
+
+#define N ESC_INPUTS
+
+int main(void)
+{
+    esc_state s;
+    esc_report report;
+    REAL v[2 * N], u[N], x[N];
+    char command;
+    int count;
+
+    esc_init(&s);
+    while (scanf(" %c %d", &command, &count) == 2) {
+        int outcome = 0;
+        for (int i = 0; i < count; i++) {
+            double value;
+            if (scanf("%lf", &value) != 1) return 2;
+            v[i] = (REAL)value;
+        }
+        switch (command) {
+        case 't': outcome = (int)esc_tell(&s, v[0]); break;
+        case 'p': esc_pause(&s); break;
+        case 'r': esc_resume(&s); break;
+        case 'z': esc_reset(&s); break;
+        SETTERS
+        }
+        esc_ask(&s, u);
+        esc_estimate(&s, x);
+        esc_status(&s, &report);
+        printf("%d %.17g %lu %lu %d %d", outcome, (double)report.gain,
+               (unsigned long)report.samples, (unsigned long)report.rejected, report.settled,
+               report.paused);
+        for (int i = 0; i < N; i++) {
+            printf(" %.17g %.17g %.17g %d", (double)u[i], (double)x[i], (double)report.gradient[i],
+                   report.active_bounds[i]);
+        }
+        puts("");
+    }
+    return 0;
+}
+"""
+SETTERS = {
+    "esc_set_amplitude": "case 'a': outcome = !esc_set_amplitude(&s, v); break;",
+    "esc_set_bounds": "case 'b': outcome = !esc_set_bounds(&s, v, v + N); break;",
+    "esc_set_max_step": "case 'm': outcome = !esc_set_max_step(&s, v); break;",
+}
+
+
+def run(tool, *arguments, text=None):
+    """Run a program and return what it printed. Skip the test if it is not installed."""
+    if not shutil.which(tool):
+        pytest.skip(f"{tool} is not installed")
+    done = subprocess.run([tool, *map(str, arguments)], input=text, capture_output=True, text=True)
+    assert done.returncode == 0 and not done.stderr, done.stdout[-500:] + done.stderr
+    return done.stdout
+
+
+def build(folder, *sources, flags=SANITIZERS):
+    """Compile the C files of `folder` with more `sources`, and return the program."""
+    run("gcc", *STRICT, *flags, *folder.glob("*.c"), *sources, "-lm", "-o", folder / "program")
+    return folder / "program"
+
+
+def replay(controller, commands, folder, dtype="float64"):
+    """Export `controller` and feed it `commands`, each a letter and numbers. Returns columns."""
+    header = ncmes.export_c(controller, folder, name="esc", dtype=dtype)[0].read_text()
+    driver = DRIVER.replace("REAL", "float" if dtype == "float32" else "double")
+    setters = [case for name, case in SETTERS.items() if name in header]
+    (folder / "main.c").write_text(driver.replace("SETTERS", "\n".join(setters)))
+    lines = [
+        " ".join([letter, str(len(v)), *(repr(float(x)) for x in v)]) for letter, *v in commands
+    ]
+    table = np.loadtxt(run(build(folder), text="\n".join(lines)).splitlines(), ndmin=2)
+    scalars = ("outcome", "gain", "samples", "rejected", "settled", "paused")
+    vectors = ("u", "estimate", "gradient", "active_bounds")
+    columns = {name: table[:, i] for i, name in enumerate(scalars)}
+    return columns | {name: table[:, 6 + i :: 4] for i, name in enumerate(vectors)}
