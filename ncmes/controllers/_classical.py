@@ -69,7 +69,7 @@ class ClassicalESC(Controller):
     clip: float | None = None
 
     kind = "classical"
-    _tunable = ("amplitude", "gain", "frequency")
+    _tunable = ("amplitude", "gain", "frequency", "demodulation_phase")
 
     def _law(self) -> Law:
         n, step = self.inputs, self.dt * self.hold

@@ -80,7 +80,7 @@ class NCM(Controller):
     fade: float | None = None
 
     kind = "ncm"
-    _tunable = ("amplitude", "speed", "period")
+    _tunable = ("amplitude", "gain", "speed", "period", "delay")
 
     @staticmethod
     def from_sequence(

@@ -1,6 +1,7 @@
 """Exploration sequences, their targets, and the generating functions that go with them."""
 
 from ncmes.exploration._closed_form import coordinate, harmonic
+from ncmes.exploration._csv import load_sequence
 from ncmes.exploration._design import design
 from ncmes.exploration._families import Family, family
 from ncmes.exploration._functions import Functions
@@ -16,5 +17,6 @@ __all__ = [
     "family",
     "harmonic",
     "least_norm",
+    "load_sequence",
     "signature",
 ]

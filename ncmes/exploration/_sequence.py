@@ -7,6 +7,7 @@ import numpy as np
 from numpy.typing import ArrayLike
 
 from ncmes._checks import Array, floats
+from ncmes._files import StrPath
 from ncmes.exploration._limits import check_alpha, check_inputs, check_period
 
 # A row's sum, over the sum of its magnitudes. Six significant digits stay below this.
@@ -124,6 +125,12 @@ class Sequence:
         """
         check_period(2 * self.period, self.inputs)
         return designed(np.hstack([self._W, -self._W]) / np.sqrt(2), self._alpha, self._target)
+
+    def save(self, path: StrPath) -> None:
+        """Write a CSV file with one row for each step. `load_sequence` reads it back."""
+        from ncmes.exploration._csv import save
+
+        save(self, path)
 
     def __reduce__(self) -> tuple[Any, ...]:
         # Rebuilding keeps the arrays of a copy read-only.

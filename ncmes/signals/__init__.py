@@ -1,7 +1,7 @@
 """Values over time that drive a plant: noise, drifts, weather and recordings."""
 
-from ._base import Signal, SignalLike
-from ._disturbances import Clouds, Ramp, RandomWalk, Sine, Step
+from ._base import Signal, SignalLike, Sum
+from ._disturbances import Clouds, Ramp, RandomConstant, RandomWalk, Sine, Step
 from ._noise import Cauchy, Coloured, Gaussian, Outliers, StudentT, Uniform
 from ._recording import Recording, Samples
 
@@ -12,6 +12,7 @@ __all__ = [
     "Gaussian",
     "Outliers",
     "Ramp",
+    "RandomConstant",
     "RandomWalk",
     "Recording",
     "Samples",
@@ -20,5 +21,6 @@ __all__ = [
     "Sine",
     "Step",
     "StudentT",
+    "Sum",
     "Uniform",
 ]

@@ -42,10 +42,10 @@ class Signal(abc.ABC):
         return self.stream(np.random.SeedSequence(seed), dt)(np.arange(steps) * float(dt))
 
     def __add__(self, other: SignalLike) -> Signal:
-        return _Combined(np.add, self, as_signal("The term", other))
+        return Sum([self, other])
 
     def __mul__(self, other: SignalLike) -> Signal:
-        return _Combined(np.multiply, self, as_signal("The factor", other))
+        return _Product(self, as_signal("The factor", other))
 
     __radd__ = __add__
     __rmul__ = __mul__
@@ -71,8 +71,7 @@ class _OfTime(Signal):
 
 
 @dataclass(frozen=True)
-class _Combined(Signal):
-    operation: np.ufunc
+class _Product(Signal):
     left: Signal
     right: Signal
 
@@ -82,7 +81,25 @@ class _Combined(Signal):
 
     def stream(self, seed: np.random.SeedSequence, dt: float) -> Stream:
         left, right = self.left.stream(child(seed, 0), dt), self.right.stream(child(seed, 1), dt)
-        return lambda time: self.operation(left(time), right(time))
+        return lambda time: left(time) * right(time)
+
+
+class Sum(Signal):
+    """``factor`` times the sum of independent signals, the `terms`, all in one unit."""
+
+    def __init__(self, terms: Sequence[SignalLike], factor: float = 1.0) -> None:
+        listed = terms if isinstance(terms, list | tuple) else [terms]
+        self.terms = [as_signal("terms", term) for term in listed]
+        self.factor = number("factor", factor)
+
+    @property
+    def duration(self) -> float:
+        """How long the shortest term lasts [s]."""
+        return min((term.duration for term in self.terms), default=np.inf)
+
+    def stream(self, seed: np.random.SeedSequence, dt: float) -> Stream:
+        streams = [term.stream(child(seed, i), dt) for i, term in enumerate(self.terms)]
+        return lambda time: self.factor * sum((s(time) for s in streams), np.zeros(time.size))
 
 
 def child(seed: np.random.SeedSequence, *key: int) -> np.random.SeedSequence:
@@ -104,8 +121,7 @@ def as_signal(name: str, value: Any) -> Signal:
     # A list of bare numbers is more likely meant as samples, or as a vector, than as a sum.
     terms = value if isinstance(value, list | tuple) and len(value) <= 100 else []
     if not all(isinstance(term, numbers.Real) for term in terms):
-        first, *rest = (as_signal(name, term) for term in terms)
-        return sum(rest, first)
+        return Sum([as_signal(name, term) for term in terms])
     raise TypeError(
         f"{name}={brief(value)} is not a signal. Give a number, an expression in t, a signal, "
         "or a list of signals to add. For an array of values, use Samples."

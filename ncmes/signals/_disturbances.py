@@ -10,7 +10,7 @@ from typing import Any
 import numpy as np
 
 from .._checks import Array, number
-from ._base import Signal, SignalLike, Stream, as_signal, child, first_order
+from ._base import Constant, Signal, SignalLike, Stream, as_signal, child, first_order
 from ._noise import Coloured, Gaussian
 
 
@@ -81,6 +81,20 @@ class RandomWalk(Signal):
         steps = Gaussian(self.std * math.sqrt(dt)).stream(seed, dt)
         total = first_order(1.0, self.initial)
         return lambda time: total(steps(time) * (time > 0))
+
+
+@dataclass(frozen=True)
+class RandomConstant(Signal):
+    """A value that each run draws anew, evenly between `low` and `high`, in the signal's unit."""
+
+    low: float
+    high: float
+
+    def __post_init__(self) -> None:
+        number("high", self.high, least=number("low", self.low))
+
+    def stream(self, seed: np.random.SeedSequence, dt: float) -> Stream:
+        return Constant(np.random.default_rng(seed).uniform(self.low, self.high)).stream(seed, dt)
 
 
 @dataclass(frozen=True)

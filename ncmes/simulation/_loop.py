@@ -26,6 +26,7 @@ from ._stop import Stop
 MAX_SAMPLES = 10**12
 MAX_LOG_BYTES = 4 * 2**30
 LOST_SAMPLES = 100  # in a row without a finite cost, after which a run has diverged
+GOOD, COST, BEST, SWING = range(4)  # the sums: of samples with a finite cost, and over them
 _CHUNK = 2**15  # samples of each signal drawn at a time
 _PAGE = 512  # floats in a page of memory
 _PATIENCE = 0.05  # [s] strides grow while they take less, so progress and Ctrl-C stay prompt
@@ -34,7 +35,8 @@ _PATIENCE = 0.05  # [s] strides grow while they take less, so progress and Ctrl-
 class Run:
     """One closed loop, which takes over `controller` and can be advanced in parts.
 
-    With `two_threads`, a second thread prepares each chunk while the one before it runs.
+    With `two_threads`, a second thread prepares each chunk while the one before it runs. A
+    `metered` run also sums the squared swing, and logs its running sums.
     """
 
     def __init__(
@@ -48,15 +50,17 @@ class Run:
         stop: Stop | None = None,
         ideal: bool = False,
         two_threads: bool = False,
+        metered: bool = False,
     ) -> None:
         self.controller, self.steps, self.every = controller, steps, every
+        self._metered = metered
         self.outcome, self.message = "completed", ""
         self.error: Exception | None = None
         self.wiring = wiring = Wiring(controller.inputs, controller.dt, ideal=ideal)
         with wiring.cleanup:  # releases what the plant holds, if setting up fails
             self._set_up(connect(plant, wiring, controller._probe), seed, stop)
             self._cleanup = wiring.cleanup.pop_all()
-        self._ready, self._stride = 0, 1 if self.block.interpreted else 64
+        self._ready, self._stride = 0, 1 if self.block.interpreted else 512
         self._coming: Future[None] | None = None
         self._helper = None
         if two_threads and steps > 2 * _CHUNK:
@@ -82,6 +86,9 @@ class Run:
         ]
         self._traced = {("states", name): port for name, port in wiring.states.items()}
         self._traced |= {("signals", name): port for name, port in wiring.signals.items()}
+        sums = np.zeros(4)
+        if self._metered:
+            self._traced["known", "sums"] = sums
         if wiring.moves:
             known = {"optimum": wiring.optimum, "optimal_cost": wiring.optimal_cost}
             self._traced |= {("known", k): port for k, port in known.items() if port is not None}
@@ -120,10 +127,9 @@ class Run:
             chunk=0,
             done=0,
             rows=0,
-            good=0,
             lost=0,
-            cost_sum=0.0,
-            best_sum=0.0,
+            metered=self._metered,
+            sums=sums,
             probe_log=np.empty((rows, n)),
             estimate_log=np.empty((rows, n)),
             measured_log=np.empty(rows),
@@ -171,9 +177,9 @@ class Run:
                 self.error = error
                 self._end("failed", f"{type(error).__name__}: {error}")
                 return
-            self._judge(Code.NO_COST if b.done == self.steps and not b.good else code)
+            self._judge(Code.NO_COST if b.done == self.steps and not b.sums[GOOD] else code)
             if time.perf_counter() - began < _PATIENCE:
-                self._stride = min(8 * self._stride, _CHUNK)
+                self._stride = min(16 * self._stride, _CHUNK)
             if progress:
                 progress(b.done)
 
@@ -204,15 +210,22 @@ class Run:
         self.outcome = "interrupted"
         self.message = f"The run was interrupted at t = {self.block.done * self.wiring.dt:g} s."
 
+    def running_sums(self) -> Array:
+        """The sums ahead of each kept sample of a metered run, and at its end; shape (k + 1, 4)."""
+        return np.vstack([self._logs()["known"]["sums"], self.block.sums])
+
+    def _logs(self) -> dict[str, dict[str, Array]]:
+        logs: dict[str, dict[str, Array]] = {"states": {}, "signals": {}, "known": {}}
+        rows, start = -(-self.block.done // self.every), 0
+        for (group, name), port in self._traced.items():
+            columns = self.block.tap_log[:rows, start : (start := start + port.size)]
+            logs[group][name] = columns if group == "known" else columns[:, 0]
+        return logs
+
     def result(self) -> Result:
         """What has happened so far."""
         b, wiring, n = self.block, self.wiring, self.controller.inputs
-        rows = -(-b.done // self.every)
-        logs: dict[str, dict[str, Array]] = {"states": {}, "signals": {}, "known": {}}
-        start = 0
-        for (group, name), port in self._traced.items():
-            columns = b.tap_log[:rows, start : (start := start + port.size)]
-            logs[group][name] = columns if group == "known" else columns[:, 0]
+        rows, logs = -(-b.done // self.every), self._logs()
 
         def known(name: str, size: int) -> Any:
             port = getattr(wiring, name)
@@ -220,6 +233,7 @@ class Run:
             return logs["known"].get(name, steady)
 
         best = known("optimal_cost", 1)
+        good, cost, optimal, _ = b.sums.tolist()
         return Result(
             u=b.probe_log[:rows],
             estimate=b.estimate_log[:rows],
@@ -230,8 +244,8 @@ class Run:
             states=logs["states"],
             signals=logs["signals"],
             final_estimate=self.controller.estimate,
-            mean_cost=b.cost_sum / b.good if b.good else math.nan,
-            mean_optimal_cost=b.best_sum / b.good if b.good and best is not None else None,
+            mean_cost=cost / good if good else math.nan,
+            mean_optimal_cost=optimal / good if good and best is not None else None,
             steps=b.done,
             every=self.every,
             dt=wiring.dt,
@@ -261,6 +275,9 @@ def _loop(b: Any) -> int:
         logged = b.done == b.rows * b.every
         if logged:
             _log_plant(b)
+        if b.metered:
+            for i in range(b.probe.size):
+                b.sums[SWING] += (b.probe[i] - b.estimate[i]) ** 2
         b.told[0] = b.measured[0]
         code = run(b.controller)
         if code != Code.OK and code != Code.DIVERGED:
@@ -295,9 +312,9 @@ def _log_plant(b: Any) -> None:
 def _count(b: Any) -> None:
     b.done += 1
     if abs(b.cost[0]) <= LARGEST_COST:
-        b.cost_sum += b.cost[0]
-        b.best_sum += b.best[0]
-        b.good += 1
+        b.sums[GOOD] += 1
+        b.sums[COST] += b.cost[0]
+        b.sums[BEST] += b.best[0]
         b.lost = 0
     else:
         b.lost += 1

@@ -1,0 +1,6 @@
+"""Lets ``python -m ncmes`` stand for the command."""
+
+from .cli import main
+
+if __name__ == "__main__":
+    main(prog_name="ncmes")

@@ -1,0 +1,133 @@
+"""What the command prints. Results go to standard output, and all else to standard error."""
+
+from __future__ import annotations
+
+import contextlib
+import json
+import math
+import sys
+import time
+import warnings
+from collections.abc import Callable, Iterator, Mapping
+from typing import Any
+
+import click
+
+_QUIET_SECONDS = 1.0  # a run that is over sooner shows no progress bar
+
+
+def note(text: object) -> None:
+    click.echo(text, err=True)
+
+
+@contextlib.contextmanager
+def plain_errors() -> Iterator[None]:
+    """Print each warning as a line, and a mistake as one message with exit code 2."""
+    with warnings.catch_warnings():
+        warnings.showwarning = lambda message, *_, **__: note(f"Warning: {message}")
+        try:
+            yield
+        except BrokenPipeError:
+            raise
+        except (ValueError, TypeError, OSError) as error:
+            note(f"Error: {error}")
+            sys.exit(2)
+        except KeyboardInterrupt:
+            note("Interrupted.")
+            sys.exit(130)
+
+
+@contextlib.contextmanager
+def progress_bar(label: str) -> Iterator[Callable[[int, int], None]]:
+    """Yield a function of the work done and the work in all."""
+    from rich import progress
+    from rich.console import Console
+
+    console, began = Console(stderr=True), time.monotonic()
+    columns = progress.TextColumn("{task.description}", markup=False), progress.BarColumn()
+    bar = progress.Progress(
+        *columns,
+        progress.TaskProgressColumn(),
+        progress.TimeRemainingColumn(),
+        console=console,
+        transient=True,
+        disable=not console.is_terminal,
+    )
+    task = bar.add_task(label)
+
+    def update(done: int, total: int) -> None:
+        bar.update(task, completed=done, total=total)
+        if time.monotonic() - began > _QUIET_SECONDS:
+            bar.start()
+
+    try:
+        yield update
+    finally:
+        if bar.live.is_started:
+            bar.stop()
+
+
+def _text(value: Any) -> str:
+    if isinstance(value, list | tuple):
+        return ", ".join(map(_text, value))
+    return f"{value:.6g}" if isinstance(value, float) else str(value)
+
+
+def print_figures(figures: Mapping[str, Any]) -> None:
+    """Print names and values in two columns."""
+    width = max(map(len, figures))
+    for name, value in figures.items():
+        text = f"{100 * value:.2f} %" if name == "efficiency" else _text(value)
+        click.echo(f"  {name.replace('_', ' '):<{width}}  {text}")
+
+
+def print_json(value: Any) -> None:
+    """Print strict JSON, in which a number that is not finite is null."""
+
+    def strict(item: Any) -> Any:
+        if isinstance(item, dict):
+            return {key: strict(entry) for key, entry in item.items()}
+        if isinstance(item, list | tuple):
+            return list(map(strict, item))
+        return None if isinstance(item, float) and not math.isfinite(item) else item
+
+    click.echo(json.dumps(strict(value), indent=2))
+
+
+def print_study(study: Any) -> None:
+    """Print the standings over a sweep, or else every case, and then the conclusion."""
+    from rich import box
+    from rich.console import Console
+    from rich.table import Table
+
+    from ..studies._report import conclusion, figure, standings
+
+    def interval(row: dict[str, Any], key: str) -> str:
+        return "{} ({} to {})".format(*(figure(row[key + end]) for end in ("", "_low", "_high")))
+
+    overall = standings(study)
+    if len(study.ensembles) > 1 and len(overall) > 1:
+        header = ["controller", "excess cost over the best", "at worst", "mean rank", "diverged"]
+        cells = [
+            [row["name"], *(figure(row[k]) for k in ("ratio", "worst", "rank")), row["diverged"]]
+            for row in overall
+        ]
+    else:
+        shared = [key for key in study.table[0] if all(key in row for row in study.table)]
+        cost = "excess_cost" if "excess_cost" in shared else "mean_cost"
+        keys = [cost, *(["success_rate"] if "success_rate" in shared else [])]
+        header = [*study.sweep, "controller", *(k.replace("_", " ") for k in keys), "diverged"]
+        cells = [
+            [
+                *(row[k] for k in study.sweep),
+                row["name"],
+                *(interval(row, k) for k in keys),
+                row["diverged"],
+            ]
+            for row in study.table
+        ]
+    table = Table(*header, box=box.SIMPLE_HEAD)
+    for line in cells:
+        table.add_row(*map(str, line))
+    Console(markup=False, highlight=False, emoji=False).print(table)
+    click.echo(conclusion(study))

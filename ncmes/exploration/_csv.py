@@ -1,0 +1,61 @@
+"""Sequences as CSV files: a title line, a header, and one row for each step."""
+
+from __future__ import annotations
+
+import re
+
+import numpy as np
+from numpy.typing import ArrayLike
+
+from .._files import StrPath, check_format, write_text
+from ..signals._table import Table
+from ._limits import check_alpha
+from ._sequence import Sequence
+
+_TITLE = re.compile(r"sequence\W+format\W*(\d{1,9})\W+alpha\W*?\(([^()]*)\)", re.IGNORECASE)
+
+
+def save(sequence: Sequence, path: StrPath) -> None:
+    """Write `sequence`. Both leading lines are comments, so `numpy.loadtxt` reads the file."""
+    names = [f"{row}{i}" for row in "uv" for i in range(sequence.inputs)]
+    alpha = " ".join(map(repr, sequence.alpha))
+    lines = [f"# ncmes sequence format 1 alpha ({alpha})", f"# {','.join(names)}"]
+    lines += [",".join(map(repr, step)) for step in sequence.W.T.tolist()]
+    write_text(path, "\n".join(lines) + "\n")
+
+
+def load_sequence(
+    file: StrPath, *, alpha: ArrayLike | None = None, decimal: str | None = None
+) -> Sequence:
+    """Read a sequence that `Sequence.save` wrote, or any CSV file of the same columns.
+
+    Parameters
+    ----------
+    file : path
+        It has the columns ``u0, u1, ..., v0, v1, ...``, and one row for each step.
+    alpha : (float, float), optional
+        The map parameters, in place of those in the file's title line.
+    decimal : {".", ","}, optional
+        For a file that leaves it open.
+    """
+    table = Table(file, "u0", decimal=decimal)
+    if title := _TITLE.search(table.preamble):
+        check_format(file, int(title[1]))
+    if alpha is None:
+        try:
+            alpha = check_alpha(
+                [float(v) for v in (title[2] if title else "").replace(",", ".").split()]
+            )
+        except ValueError:
+            table.refuse("it names no scheme. Give alpha, such as [0.5, 0.5] for two-point.")
+    n = sum(table.has(f"u{i}") or table.has(f"v{i}") for i in range(len(table.header)))
+    rows = []
+    for name in (f"{row}{i}" for row in "uv" for i in range(n)):
+        lines, values = table.numbers(name)
+        for k in np.flatnonzero(np.isnan(values))[:1]:
+            table.refuse(f"{name} has a gap. Fill it in.", lines[k])
+        rows.append(values)
+    try:
+        return Sequence(rows, alpha)
+    except ValueError as error:
+        table.refuse(str(error))

@@ -1,0 +1,114 @@
+"""Many runs: quantile bands, and a figure of merit against a level."""
+
+from __future__ import annotations
+
+from collections.abc import Mapping, Sequence
+from typing import TYPE_CHECKING, Any
+
+import numpy as np
+from numpy.typing import ArrayLike
+
+from ._run import in_units, plain
+from ._style import BLACK, BLUE, PALETTE, colour, get_axes, tidy
+
+if TYPE_CHECKING:
+    from matplotlib.axes import Axes
+
+_DASHES = ("-", "--", ":", "-.")
+
+
+def look(index: int) -> dict[str, Any]:
+    """The colour and the dashes of the series with this index."""
+    return {"color": colour(index), "ls": _DASHES[index // len(PALETTE) % len(_DASHES)], "lw": 1.4}
+
+
+def _finite(values: ArrayLike) -> np.ndarray:
+    array = np.asarray(values, dtype=float)
+    return np.where(np.abs(array) < 1e150, array, np.nan)
+
+
+def _legend(ax: Axes, names: list[str]) -> None:
+    # Labels are passed by hand, since Matplotlib hides any that starts with an underscore.
+    if any(names):
+        labels = [plain(name) for name in names]
+        ax.legend(ax.lines[-len(names) :], labels, frameon=False, fontsize="small")
+
+
+def bands(
+    time: ArrayLike,
+    series: Mapping[str, ArrayLike],
+    *,
+    styles: Sequence[int] | None = None,
+    ax: Axes | None = None,
+) -> Axes:
+    """Draw medians over time, with their quantiles shaded around them.
+
+    Parameters
+    ----------
+    time : array_like, shape (k,)
+        [s]
+    series : dict of str to array_like, shape (k, q)
+        For each label, an odd number of quantiles in rising order.
+    styles : sequence of int, optional
+        Each series' place in the cycle of colours and dashes, to match another figure.
+    ax : Axes, optional
+    """
+    ax, (t, unit) = get_axes(ax), in_units(time)
+    for i, values in zip(styles or range(len(series)), series.values(), strict=True):
+        quantiles = _finite(values).T
+        for k in range(len(quantiles) // 2):
+            ax.fill_between(t, quantiles[k], quantiles[-1 - k], color=colour(i), alpha=0.14, lw=0)
+        ax.plot(t, quantiles[len(quantiles) // 2], **look(i))
+    _legend(ax, list(series))
+    ax.set_xlabel(f"time [{unit}]")
+    ax.margins(x=0)
+    return tidy(ax)
+
+
+def sweep(levels: ArrayLike, series: Mapping[str, ArrayLike], *, ax: Axes | None = None) -> Axes:
+    """Draw figures of merit against a level, such as that of the noise, with their intervals.
+
+    An axis is logarithmic if all its values are positive.
+
+    Parameters
+    ----------
+    levels : array_like, shape (k,)
+    series : dict of str to array_like, shape (k, 3)
+        For each label: the value, and the low and high end of its interval.
+    ax : Axes, optional
+    """
+    ax, x = get_axes(ax), np.asarray(levels, dtype=float)
+    order, positive = np.argsort(x), True
+    for i, values in enumerate(series.values()):
+        value, low, high = _finite(values)[order].T
+        ax.vlines(x[order], low, high, color=colour(i), lw=1, alpha=0.6)
+        ax.plot(x[order], value, marker="o", ms=3, **look(i))
+        positive &= not (value <= 0).any() and bool(np.isfinite(value).any() or i)
+    ax.set(xscale="log" if x.min() > 0 else "linear", yscale="log" if positive else "linear")
+    if x.size <= 8:
+        ax.set_xticks(x, [f"{level:g}" for level in x])
+        ax.set_xticks([], minor=True)
+    _legend(ax, list(series))
+    return tidy(ax)
+
+
+def noise_floor(
+    levels: ArrayLike, predicted: ArrayLike, measured: ArrayLike, *, ax: Axes | None = None
+) -> Axes:
+    """Draw the predicted noise floor beside the measured one.
+
+    Parameters
+    ----------
+    levels : array_like, shape (k,)
+        The noise's scale, in the unit of the cost.
+    predicted, measured : array_like, shape (k, n, n)
+        Covariances of the estimate. The square root of each one's trace is drawn.
+    ax : Axes, optional
+    """
+    ax = get_axes(ax)
+    theory, practice = (np.sqrt(np.trace(c, axis1=1, axis2=2)) for c in (predicted, measured))
+    ax.loglog(levels, theory, color=BLACK, lw=1.2, label="predicted")
+    ax.loglog(levels, practice, "o", color=BLUE, ms=5, label="measured")
+    ax.set(xlabel="noise scale", ylabel="error of the estimate (rms)")
+    ax.legend(frameon=False)
+    return tidy(ax)

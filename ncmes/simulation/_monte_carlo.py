@@ -1,0 +1,214 @@
+"""Many independent runs."""
+
+from __future__ import annotations
+
+import dataclasses
+import warnings
+from collections.abc import Callable
+from concurrent.futures import Executor
+from dataclasses import dataclass
+from typing import Any, TypeAlias
+
+import numpy as np
+
+from .._checks import Array, brief, count, intervals, number
+from ..blocks import Plant
+from ..controllers import Controller
+from ..signals._base import child
+from ._ensemble import QUANTILES, Ensemble
+from ._lag import warn_of_lag
+from ._loop import BEST, COST, GOOD, SWING, Run, seed_sequence
+from ._parallel import chosen, gather
+from ._simulate import length
+
+Batch: TypeAlias = dict[str, np.ndarray]
+
+MAX_RUNS = 10**7
+_POINTS = 200  # of each band
+_TRACED = 500  # runs that the bands are drawn from
+_BATCH_SAMPLES = 10**6
+_BATCH_RUNS = 20
+
+
+def monte_carlo(
+    controller: Controller,
+    plant: Plant | Callable[[np.random.Generator], Plant],
+    steps: int | None = None,
+    runs: int = 100,
+    *,
+    seed: int = 0,
+    executor: Executor | None = None,
+    duration: float | None = None,
+    starts: Any = None,
+    tolerance: float | None = None,
+    check_lag: bool = True,
+    progress: Callable[[int], None] | None = None,
+) -> Ensemble:
+    """Repeat a simulation with independent noise.
+
+    Run k depends on `seed` and k alone. So the result is the same on any executor, and two
+    controllers that are given one seed meet the same noise, starts and plants, run by run.
+
+    Parameters
+    ----------
+    controller, steps, seed, duration, check_lag
+        As for `simulate`.
+    plant : Plant, or callable
+        A function gets a NumPy `Generator`, and returns the plant of one run.
+    runs : int
+    executor : concurrent.futures.Executor or a Dask client, optional
+        By default compiled loops use a thread on each core, and others run in series.
+    starts : (low, high) pairs, optional
+        Draw each run's x0 evenly from this box.
+    tolerance : float, optional
+        The distance from the optimum, in the parameters' units, within which a run has settled
+        and succeeded. By default a tenth of the distance at the start.
+    progress : callable, optional
+        Called now and then with the number of runs done.
+    """
+    trial = Trial(controller, plant, length(controller, steps, duration), seed, starts, tolerance)
+    tasks = [(trial, *span) for span in trial.spans(runs)]
+    batches, done = {}, 0
+    with chosen(executor, interpreted=trial.check(check_lag)) as pool:
+        for (_, first, last), batch in gather(pool, Trial.batch, tasks):
+            batches[first], done = batch, done + last - first
+            if progress:
+                progress(done)
+    ensemble = trial.ensemble([batches[first] for first in sorted(batches)])
+    if ensemble.messages:
+        first, message = next(iter(ensemble.messages.items()))
+        tally = f"{len(ensemble.messages)} of {done} runs diverged or failed."
+        warnings.warn(f"{tally} Run {first}: {message}", RuntimeWarning, stacklevel=2)
+    return ensemble
+
+
+@dataclass(frozen=True)
+class Trial:
+    """All that decides the runs of an ensemble. Trials on other `stream`s share no run."""
+
+    controller: Controller
+    plant: Any
+    steps: int
+    seed: int
+    starts: Any = None
+    tolerance: float | None = None
+    stream: int = 0
+
+    @property
+    def every(self) -> int:
+        return -(-self.steps // _POINTS)
+
+    def spans(self, runs: int) -> list[tuple[int, int]]:
+        """Cut the runs into batches."""
+        runs = count("runs", runs, most=MAX_RUNS)
+        size = max(1, min(_BATCH_RUNS, _BATCH_SAMPLES // self.steps, runs // 8))
+        return [(first, min(first + size, runs)) for first in range(0, runs, size)]
+
+    def check(self, check_lag: bool = False) -> bool:
+        """Raise what the first run would raise, and say whether the loop enters Python."""
+        if self.tolerance is not None:
+            number("tolerance", self.tolerance, above=0)
+        controller, plant, seed = self._draw(0)
+        with Run(controller, plant, self.steps, seed, every=self.every) as run:
+            if check_lag:
+                warn_of_lag(controller, plant, self.steps)
+            return run.block.interpreted
+
+    def _draw(self, index: int) -> tuple[Controller, Plant, np.random.SeedSequence]:
+        root, controller = seed_sequence(self.seed, self.stream, index), self.controller
+        changes: dict[str, Any] = {}
+        if self.starts is not None:
+            low, high = intervals("starts", self.starts, controller.inputs)
+            if (
+                not (low >= controller._block.low).all()
+                or not (high <= controller._block.high).all()
+                or np.isinf(high - low).any()
+            ):
+                raise ValueError(f"starts={brief(self.starts)} must be finite, and within bounds.")
+            changes["x0"] = np.random.default_rng(child(root, 1)).uniform(low, high)
+        if own := [v for k, v in controller._settings().items() if k == "seed"]:
+            changes["seed"] = int(child(root, 2, own[0] or 0).generate_state(1)[0])
+        controller = dataclasses.replace(controller, **changes) if changes else controller._copy()
+        plant = self.plant
+        if callable(plant):
+            plant = plant(np.random.default_rng(child(root, 3)))
+        return controller, plant, child(root, 0)
+
+    def run(self, index: int) -> Run:
+        """Do one run."""
+        controller, plant, seed = self._draw(index)
+        with Run(controller, plant, self.steps, seed, every=self.every, metered=True) as run:
+            run.advance(self.steps)
+        if run.error and not run.block.done and not index:
+            raise run.error
+        return run
+
+    def batch(self, first: int, last: int) -> Batch:
+        """Do the runs from `first` up to `last`, and stack their summaries."""
+        rows = [self._summary(index) for index in range(first, last)]
+        return {key: np.array([row[key] for row in rows if key in row]) for key in rows[0]}
+
+    def _summary(self, index: int) -> dict[str, Any]:
+        run = self.run(index)
+        result, sums = run.result(), run.running_sums()
+        lost = result.outcome not in ("completed", "stopped")
+        worst = -np.inf if result.maximize else np.inf
+        row = {
+            "start": np.array(run.controller.x0),
+            "final_estimate": result.final_estimate,
+            "mean_cost": worst if lost else result.mean_cost,
+            "excess_cost": np.nan,
+            "probing_effort": np.sqrt(sums[-1, SWING] / max(result.steps, 1)),
+            "steady_state_error": np.nan,
+            "settling_time": np.nan,
+            "message": result.message if lost else "",
+        }
+        if result.optimal_cost is not None:
+            row["excess_cost"] = np.inf if lost else result.excess_cost
+        if result.optimum is not None and lost:
+            row |= {"steady_state_error": np.inf, "settling_time": np.inf}
+        elif result.optimum is not None:
+            estimates = np.vstack([result.estimate[:-1], result.final_estimate])
+            distance = np.linalg.norm(estimates - result.optimum, axis=1)
+            near = self.tolerance or 0.1 * (
+                distance[0] or np.linalg.norm(run.controller._block.reach)
+            )
+            last_far = np.flatnonzero(np.r_[True, distance > near])[-1]
+            row["settling_time"] = np.r_[result.time, np.inf][last_far]
+            row["steady_state_error"] = np.sqrt(np.mean(distance[3 * distance.size // 4 :] ** 2))
+        if index < min(_TRACED, 20_000 // self.controller.inputs):
+            row["trace"] = self._trace(result, np.diff(sums, axis=0), worst if lost else np.nan)
+        return row
+
+    def _trace(self, result: Any, sums: Array, after_end: float) -> Array:
+        """The mean cost and excess of each stretch, and the estimate; shape (points, 2 + n)."""
+        trace = np.empty((-(-self.steps // self.every), 2 + self.controller.inputs))
+        trace[:] = [after_end, abs(after_end), *result.final_estimate]
+        with np.errstate(all="ignore"):
+            cost = sums[:, COST] / sums[:, GOOD]
+            excess = (cost - sums[:, BEST] / sums[:, GOOD]) * (-1 if result.maximize else 1)
+        trace[: len(sums)] = np.column_stack([cost, excess, result.estimate])
+        return trace
+
+    def ensemble(self, batches: list[Batch]) -> Ensemble:
+        """Join batches, given in the order of their runs."""
+        data = {key: np.concatenate([b[key] for b in batches if key in b]) for key in batches[0]}
+        # Sorting puts NaN, which marks runs that had stopped, behind those that count.
+        ranked = np.sort(data.pop("trace"), axis=0)
+        ranks = np.multiply.outer(QUANTILES, np.maximum((~np.isnan(ranked)).sum(axis=0) - 1, 0))
+        bands = np.moveaxis(np.take_along_axis(ranked, np.rint(ranks).astype(int), axis=0), 0, 1)
+        known = {
+            key: None if np.isnan(values := data.pop(key)).all() else values
+            for key in ("excess_cost", "steady_state_error", "settling_time")
+        }
+        return Ensemble(
+            time=np.arange(0, self.steps, self.every) * self.controller.dt,
+            cost_bands=bands[:, :, 0],
+            excess_bands=None if known["excess_cost"] is None else bands[:, :, 1],
+            estimate_bands=bands[:, :, 2:],
+            messages={k: str(text) for k, text in enumerate(data.pop("message")) if text},
+            maximize=self.controller.maximize,
+            seed=self.seed,
+            **known,
+            **data,
+        )

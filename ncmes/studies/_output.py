@@ -1,0 +1,120 @@
+"""What the command writes: data, figures and the resolved scenario, in one folder."""
+
+from __future__ import annotations
+
+import itertools
+import os
+import tempfile
+from collections.abc import Callable, Iterable
+from pathlib import Path
+from typing import TYPE_CHECKING, Any
+
+import numpy as np
+
+from .. import analysis, plots
+from .._files import replacing
+from ..blocks._plant import connect
+from ..blocks._wiring import Wiring
+from ..controllers._sequence import SequenceNCM
+from ..simulation import Result
+from ._scenario import Scenario
+from ._study import Study
+
+if TYPE_CHECKING:
+    from matplotlib.figure import Figure
+
+_RUN_FILES = ("result.nc", "figure.png", "trajectory.png", "controller.json", "resolved.toml")
+_STUDY_FILES = ("study.nc", "table.csv", "report.html")
+RESULT_FILES = _RUN_FILES + _STUDY_FILES
+
+
+def check_writable(folder: Path) -> None:
+    """Find out now, not after a long run, if nothing can be written. This leaves no trace."""
+    nearest = next(place for place in (folder, *folder.absolute().parents) if place.exists())
+    try:
+        tempfile.TemporaryFile(dir=nearest).close()
+    except OSError as error:
+        raise ValueError(
+            f"The output folder {folder} cannot be written: {error.strerror}. Give another as --out."
+        ) from None
+
+
+def set_aside(folder: Path, names: Iterable[str]) -> Path | None:
+    """Move the files of an earlier run to a new subfolder, and return it."""
+    old = [folder / name for name in names if (folder / name).exists()]
+    if not old:
+        return None
+    shelf = next(p for k in itertools.count(1) if not (p := folder / f"previous-{k}").exists())
+    shelf.mkdir()
+    for file in old:
+        os.renames(file, shelf / file.relative_to(folder))
+    return shelf
+
+
+def write_results(scenario: Scenario, found: Result | Study, folder: Path) -> None:
+    """Write all that a run or a study leaves behind, the data first."""
+    scenario.save(folder / "resolved.toml")
+    if isinstance(found, Study):
+        found.save(folder)
+        return
+    found.save(folder / "result.nc")
+    if found.controller and found.outcome != "diverged":
+        found.controller.save(folder / "controller.json")
+
+    def over_time(figure: Figure) -> None:
+        found.plot(figure).suptitle(scenario.title, parse_math=False, wrap=True)
+
+    n = len(found.input_names)
+    draw(folder / "figure.png", (7.0, 1.2 + 1.7 * (n + 1 if n <= 4 else 2)), over_time)
+    planar = n == 2 and found.every == 1 and found.outcome in ("completed", "stopped")
+    if planar and isinstance(scenario.controller, SequenceNCM):
+        draw(folder / "trajectory.png", (13.0, 4.4), lambda f: _like_the_paper(scenario, found, f))
+
+
+def draw(path: Path, size: tuple[float, float], paint: Callable[[Any], object]) -> None:
+    """Save what `paint` puts on a figure of this size [in]."""
+    from matplotlib.figure import Figure
+
+    figure = Figure(figsize=size, layout="constrained")
+    paint(figure)
+    with replacing(path) as scratch:
+        figure.savefig(scratch, dpi=160)
+
+
+def _like_the_paper(scenario: Scenario, result: Result, figure: Figure) -> None:
+    controller: Any = scenario.controller
+    sequence, cost, descent = controller.sequence, None, None
+    iterates = result.u[:: controller.hold * (2 if sequence.alpha[1] else 1)]
+    if not scenario.plant._dynamic and not result.signals:
+        cost = _static_cost(scenario, controller._block.sign)
+        periods, step = max(len(iterates) // sequence.period, 1), controller._block.step_size
+        try:
+            descent = analysis.gradient_descent(cost, controller.x0, step, min(periods, 10_000))
+        except ValueError:  # it diverges at this step size
+            descent = None
+    left, middle, right = figure.subfigures(1, 3, width_ratios=[1.15, 1, 1])
+    optimum = None if result.optimum is None else result.optimum[-1]
+    plots.trajectory(
+        iterates,
+        cost=cost,
+        period=sequence.period,
+        descent=descent,
+        optimum=optimum,
+        ax=left.add_subplot(),
+    )
+    plots.sequence(sequence.W, figure=middle)
+    plots.areas(sequence.W, figure=right)
+    figure.suptitle(scenario.title, parse_math=False)
+
+
+def _static_cost(scenario: Scenario, sign: float) -> Callable[[np.ndarray], float]:
+    probe, wiring = np.zeros(2), Wiring(2, scenario.controller.dt)
+    measured = connect(scenario.plant, wiring, probe)
+
+    def cost(u: np.ndarray) -> float:
+        probe[:] = u
+        for stage in wiring.stages:
+            stage()
+        return sign * (measured if wiring.cost is None else wiring.cost)[0]
+
+    return cost

@@ -1,0 +1,217 @@
+"""Finding a controller's settings for a plant."""
+
+from __future__ import annotations
+
+import contextlib
+import dataclasses
+import math
+from collections.abc import Callable, Mapping, Sequence
+from dataclasses import dataclass
+from typing import Any
+
+import numpy as np
+
+from .._checks import Array, brief, choice, count, vector
+from ..analysis import Interval, metrics
+from ..blocks import Plant
+from ..controllers import Controller
+from ..simulation._monte_carlo import Trial
+from ..simulation._simulate import length
+
+_WHOLE = ("period", "hold")
+_SCOUTING = 0.3  # share of the budget that is spread over the whole range
+_FRESH_RUNS = 20
+
+
+@dataclass(frozen=True, eq=False)
+class Tuning:
+    """What `tune` found.
+
+    Attributes
+    ----------
+    controller : Controller
+        A new controller with the best settings.
+    settings : dict
+        The settings that changed, as plain values.
+    before, after : analysis.Interval
+        The mean cost of the given and of the tuned controller, in the cost's unit, over 20 runs
+        that the search never saw.
+    """
+
+    controller: Controller
+    settings: dict[str, Any]
+    before: Interval
+    after: Interval
+
+
+def tune(
+    controller: Controller,
+    plant: Plant | Callable[[np.random.Generator], Plant],
+    steps: int | None = None,
+    *,
+    settings: Sequence[str] | Mapping[str, Sequence[float]] | None = None,
+    budget: int = 100,
+    runs: int = 3,
+    seed: int = 0,
+    duration: float | None = None,
+    starts: Any = None,
+    progress: Callable[[int], None] | None = None,
+) -> Tuning:
+    """Search for the settings that give the best mean cost.
+
+    A Latin hypercube scouts the ranges, and SciPy's Nelder-Mead method goes on from the best
+    point. Every candidate meets the same noise.
+
+    Parameters
+    ----------
+    controller, plant, steps, seed, duration, starts
+        As for `monte_carlo`.
+    settings : sequence of str, or dict of str to (low, high), optional
+        What to tune. By default it is the amplitude, the gain, and the frequencies and phase where
+        there are any. A vector keeps its proportions, and its range is that of its largest entry.
+    budget : int
+        The most candidates to try.
+    runs : int
+        The runs for each candidate.
+    progress : callable, optional
+        Called with the number of candidates tried.
+    """
+    trial = Trial(controller, plant, length(controller, steps, duration), seed, starts)
+    found = search(trial, settings, budget, runs, progress)
+    tuned = dataclasses.replace(controller, **found)
+    fresh = [dataclasses.replace(trial, controller=c, stream=2) for c in (controller, tuned)]
+    scores = [metrics(t.ensemble([t.batch(0, _FRESH_RUNS)]))["mean_cost"] for t in fresh]
+    return Tuning(tuned, found, *scores)
+
+
+class _Spent(Exception):
+    """The budget is used up."""
+
+
+def search(
+    trial: Trial,
+    settings: Any = None,
+    budget: int = 100,
+    runs: int = 3,
+    progress: Callable[[int], None] | None = None,
+) -> dict[str, Any]:
+    """Return the best changes to the trial's controller: none, if nothing beats it as it is."""
+    from scipy.optimize import minimize
+
+    controller = trial.controller
+    ranges = search_ranges(controller, settings)
+    budget, runs = count("budget", budget, least=2, most=10**6), count("runs", runs, most=10**6)
+    tried: list[tuple[float, Array, dict[str, Any]]] = []
+
+    def score(point: Array, changes: dict[str, Any] | None = None) -> float:
+        if len(tried) == budget:
+            raise _Spent
+        changes = _decode(controller, ranges, point) if changes is None else changes
+        cost = 1e308
+        with contextlib.suppress(ValueError) if changes else contextlib.nullcontext():
+            other = dataclasses.replace(controller, **changes)
+            candidate = dataclasses.replace(trial, controller=other, stream=1)
+            results = [candidate.run(k).result() for k in range(runs)]
+            if all(result.outcome in ("completed", "stopped") for result in results):
+                cost = controller._block.sign * sum(result.mean_cost for result in results) / runs
+        tried.append((cost, point.copy(), changes))
+        if progress:
+            progress(len(tried))
+        return cost
+
+    def best() -> tuple[float, Array, dict[str, Any]]:
+        return min(tried, key=lambda entry: entry[0])
+
+    rng, size = np.random.default_rng(trial.seed), len(ranges)
+    scouts = math.ceil(_SCOUTING * budget)
+    hypercube = rng.permuted(np.tile(np.arange(scouts), (size, 1)), axis=1).T + 0.5
+    with contextlib.suppress(_Spent), np.errstate(all="ignore"):
+        score(_encode(controller, ranges), {})
+        for point in hypercube / scouts:
+            score(point)
+        while True:  # a simplex that has collapsed is set up again
+            start = best()[1]
+            edges = np.diag(np.where(start < 0.5, 1, -1) * rng.uniform(0.1, 0.2, size))
+            options = {"initial_simplex": [start, *(start + edges)], "xatol": 0.01, "fatol": np.inf}
+            minimize(score, start, method="Nelder-Mead", bounds=[(0, 1)] * size, options=options)
+    return best()[2]
+
+
+def search_ranges(controller: Controller, settings: Any) -> dict[str, tuple[float, float]]:
+    """The low and high end for each setting that is to be tuned."""
+    present, usual = controller._settings(), _usual_ranges(controller)
+    if settings is None:
+        settings = [name for name in controller._tunable if name in usual]
+    if not isinstance(settings, list | tuple | Mapping) or not settings:
+        raise TypeError(f"settings={brief(settings)} won't do. Give a list of names to tune.")
+    ranges = {}
+    for name in settings:
+        choice("The setting", name, present)
+        if isinstance(settings, Mapping):
+            low, high = vector(f"The range of {name}", settings[name], 2).tolist()
+            if not low < high:
+                raise ValueError(
+                    f"The range of {name} is ({low:g}, {high:g}). Give the low end first."
+                )
+            ranges[name] = low, high
+        elif name in usual:
+            ranges[name] = usual[name]
+        else:
+            raise ValueError(f"{name} has no usual range. Give one, as in {{{name} = [0.1, 10]}}.")
+    return ranges
+
+
+def _usual_ranges(controller: Controller) -> dict[str, tuple[float, float]]:
+    present, n = controller._settings(), controller.inputs
+    step, delay = controller.dt * controller.hold, present.get("delay", 0.0)
+    ranges = {
+        "period": (4.0 * n, 4.0 * max(controller._block.window, 28 * n)),
+        "frequency": (0.02 / step, 0.99 * np.pi / step / (1 + (n - 1) / n)),
+        "demodulation_phase": (-np.pi / 2, 0.0),
+        "delay": (0.0, 2 * (delay + step)),
+        "hold": (1.0, 10.0 * controller.hold),
+        "clip": (1.5, 10.0),
+    }
+    for name, factor in (("amplitude", 10), ("gain", 30), ("step_size", 30)):
+        if (size := _size(present.get(name))) is not None:
+            ranges[name] = size / factor, size * factor
+    if "gain" not in ranges:
+        ranges["speed"] = 0.1, 5.0
+    return {name: ends for name, ends in ranges.items() if name in present}
+
+
+def _size(value: Any) -> float | None:
+    return (
+        None if value is None or isinstance(value, str) or callable(value) else float(np.max(value))
+    )
+
+
+def _encode(controller: Controller, ranges: dict[str, tuple[float, float]]) -> Array:
+    """Where the controller's own settings lie in the unit cube; midway for those left open."""
+    point = []
+    for name, (low, high) in ranges.items():
+        size = controller._block.window if name == "period" else _size(getattr(controller, name))
+        scale = np.log if low > 0 else np.asarray
+        ends = scale([low, high])
+        point.append(
+            0.5 if size is None else np.interp(scale(np.clip(size, low, high)), ends, [0, 1])
+        )
+    return np.array(point)
+
+
+def _decode(
+    controller: Controller, ranges: dict[str, tuple[float, float]], point: Array
+) -> dict[str, Any]:
+    changes: dict[str, Any] = {}
+    for (name, (low, high)), share in zip(ranges.items(), point, strict=True):
+        value = low * (high / low) ** share if low > 0 else low + share * (high - low)
+        old = getattr(controller, name)
+        if name in _WHOLE:
+            changes[name] = round(value)
+        elif np.ndim(old) and np.ptp(old) and np.max(old) > 0:
+            changes[name] = [
+                float(f"{entry:.4g}") for entry in np.asarray(old) * value / np.max(old)
+            ]
+        else:
+            changes[name] = float(f"{value:.4g}")
+    return changes
