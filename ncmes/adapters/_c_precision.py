@@ -24,7 +24,7 @@ class Precision(NamedTuple):
         """The nearest numbers of this type."""
         return np.asarray(value, np.float32 if self.suffix else np.float64).astype(np.float64)
 
-    def towards(self, value: ArrayLike, end: float) -> Array:
+    def towards(self, value: Array, end: float) -> Array:
         """The nearest numbers of this type on the side of `end`, so a limit is never loosened."""
         near = self.rounded(value)
         if not self.suffix:

@@ -15,7 +15,7 @@ from .._files import StrPath
 from .._kernel import Block, Code, Kernel
 from ..signals._formula import real_values
 from ._conditioner import CONDITIONER_STATE
-from ._shell import LARGEST_PROBE, SETTLING_WINDOWS, shell_state
+from ._shell import LARGEST_COST, LARGEST_PROBE, SETTLING_WINDOWS, shell_state
 
 KINDS: dict[str, type[Controller]] = {}
 
@@ -138,7 +138,7 @@ class Controller(abc.ABC):
         self._measured[0] = cost if isinstance(cost, float) else real_values("cost", cost, 1)[0]
         code = self._block()
         if code == Code.DIVERGED:
-            self._block.rejected += 1
+            self._block.rejected += abs(self._measured[0]) <= LARGEST_COST  # else it is counted
             self._restart()
         elif code != 1:
             raise ValueError(self._explain(code))

@@ -104,7 +104,7 @@ class SequenceNCM(Controller):
         c = self._block
         if code != Code.OUT_OF_DOMAIN:
             return super()._explain(code)
-        if not (0 < c.planned).all() or not np.isfinite(c.planned).all():
+        if not (c.planned > 0).all() or not np.isfinite(c.planned).all():
             return (
                 f"The schedules give step_size={c.planned[0]:g} and gain={c.planned[1]:g} in "
                 f"period {c.periods[0]:g}. Keep both positive and finite, with max(..., 1e-9)."
@@ -130,7 +130,8 @@ def _step(c: Any) -> int:
         _iterate(c)
         if advance(c):
             for i in range(c.centre.size):
-                c.gradient[i] = -c.move[i] / c.step_size
+                finite = abs(c.move[i]) < c.step_size * LARGEST_COST
+                c.gradient[i] = -c.move[i] / c.step_size if finite else 0.0
             c.periods[0] += 1
             for schedule in c.schedules:
                 if not run(schedule):
