@@ -104,8 +104,8 @@ def intervals(name: str, value: Any, size: int) -> tuple[Array, Array]:
     None, on either side, means no limit.
     """
     if value is None:
-        value = (None, None)
-    elif hasattr(value, "lb") and hasattr(value, "ub"):
+        return np.full(size, -np.inf), np.full(size, np.inf)
+    if hasattr(value, "lb") and hasattr(value, "ub"):
         value = np.column_stack(np.broadcast_arrays(value.lb, value.ub))
         value = value[0] if len(value) == 1 else value
     try:

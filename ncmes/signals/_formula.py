@@ -2,6 +2,7 @@
 
 from __future__ import annotations
 
+import functools
 import inspect
 import keyword
 import numbers
@@ -104,30 +105,34 @@ class Formula:
     def block(self, ports: Mapping[str, Array], out: Array) -> Block:
         """Make a block that reads `ports`, where a scalar has length 1, and writes `out`."""
         if self.function is None:
-            return self._from_expressions(self.expressions, ports, out)
+            return self._from_expressions(ports, out)
         defined = np.zeros(len(self._defined))
         ports = {**ports, **{name: defined[i : i + 1] for i, name in enumerate(self._defined)}}
         block = self._interpreted(self.function, ports, out)
         block = self._compiled(ports, out, block) if self.compiled else block
         if not self._defined:
             return block
-        names = [Expression(name, [name]) for name in self._defined]
-        return Block(_define, first=self._from_expressions(names, ports, defined), then=block)
+        return Block(_define, first=self._from_expressions(ports, defined), then=block)
 
-    def _from_expressions(
-        self, expressions: list[Expression], ports: Mapping[str, Array], out: Array
-    ) -> Block:
-        fields, code, lines = {}, {}, []
+    def _from_expressions(self, ports: Mapping[str, Array], out: Array) -> Block:
+        fields: dict[str, Any] = {f"v{i}": ports[k] for i, k in enumerate(sorted(self.names))}
+        return Block(generated_kernel(self._lines), out=out, **fields)
+
+    @functools.cached_property
+    def _lines(self) -> tuple[str, ...]:
+        """Source for the expressions, or for the definitions that the callable takes."""
+        code, lines = {}, []
         for i, name in enumerate(sorted(self.names)):
-            fields[f"v{i}"], code[name] = ports[name], f"v{i}"
+            code[name] = f"v{i}"
             lines.append(f"v{i} = b.v{i}" + ("" if self.variables[name] else "[0]"))
         for i, (name, expression) in enumerate(self._definitions.items()):
             steps, code[name] = expression.python(code, f"d{i}")
             lines += steps
-        for i, expression in enumerate(expressions):
+        defined = [Expression(name, [name]) for name in self._defined]
+        for i, expression in enumerate(defined if self.function else self.expressions):
             steps, value = expression.python(code, f"e{i}")
             lines += [*steps, f"b.out[{i}] = {value}"]
-        return Block(generated_kernel(tuple(lines)), out=out, **fields)  # type: ignore[arg-type]
+        return tuple(lines)
 
     def _interpreted(self, function: Any, ports: Mapping[str, Array], out: Array) -> Block:
         def reader(name: str) -> Callable[[], Any]:

@@ -2,6 +2,7 @@
 
 from __future__ import annotations
 
+import contextlib
 import itertools
 import os
 import tempfile
@@ -87,11 +88,7 @@ def _like_the_paper(scenario: Scenario, result: Result, figure: Figure) -> None:
     iterates = result.u[:: controller.hold * (2 if sequence.alpha[1] else 1)]
     if not scenario.plant._dynamic and not result.signals:
         cost = _static_cost(scenario, controller._block.sign)
-        periods, step = max(len(iterates) // sequence.period, 1), controller._block.step_size
-        try:
-            descent = analysis.gradient_descent(cost, controller.x0, step, min(periods, 10_000))
-        except ValueError:  # it diverges at this step size
-            descent = None
+        descent = _descent(cost, controller, min(max(len(iterates) // sequence.period, 1), 1000))
     left, middle, right = figure.subfigures(1, 3, width_ratios=[1.15, 1, 1])
     optimum = None if result.optimum is None else result.optimum[-1]
     plots.trajectory(
@@ -105,6 +102,17 @@ def _like_the_paper(scenario: Scenario, result: Result, figure: Figure) -> None:
     plots.sequence(sequence.W, figure=middle)
     plots.areas(sequence.W, figure=right)
     figure.suptitle(scenario.title, parse_math=False)
+
+
+def _descent(cost: Any, controller: Any, periods: int) -> np.ndarray | None:
+    """Gradient descent with the controller's step, or with a finer one if that is unstable."""
+    for finer in (1, 50):
+        with contextlib.suppress(ValueError):
+            step = controller._block.step_size / finer
+            path = analysis.gradient_descent(cost, controller.x0, step, periods * finer)
+            if max(map(cost, path)) <= cost(path[0]) + 1e-9:
+                return path
+    return None
 
 
 def _static_cost(scenario: Scenario, sign: float) -> Callable[[np.ndarray], float]:

@@ -66,8 +66,12 @@ def by_point(study: Study) -> dict[tuple[Any, ...], list[dict[str, Any]]]:
 
 def caption(study: Study, point: tuple[Any, ...], without: str = "") -> str:
     """A point of the sweep in words."""
-    pairs = zip(study.sweep, point, strict=True)
-    return ", ".join(f"{key} = {label}" for key, label in pairs if key != without)
+    pairs = [pair for pair in zip(study.sweep, point, strict=True) if pair[0] != without]
+    words = [
+        label if isinstance(label, str) and label[:1].isalpha() else f"{key} = {label}"
+        for key, label in pairs
+    ]
+    return ", ".join(words)
 
 
 def standings(study: Study) -> list[dict[str, Any]]:
