@@ -65,14 +65,14 @@ def braking(
         definitions[name] = f"(1 - changed) * {name}_before + changed * {name}_after"
     change = Step(within("change_time", change_time))
     return ODE(
-        {"slip": "bandwidth * (command - slip)", "speed": "-9.81 * friction", "distance": "speed"},
+        {"slip": "bandwidth * (set_slip - slip)", "speed": "-9.81 * friction", "distance": "speed"},
         {
             "slip": within("slip", slip, -1e-12, 1 + 1e-12),
             "speed": within("speed", speed),
             "distance": 0.0,
         },
         cost="friction",
-        inputs=["command"],
+        inputs=["set_slip"],
         parameters={
             "bandwidth": within("bandwidth", bandwidth),
             "changed": 0.0 if next_road is None else change,

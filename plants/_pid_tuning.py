@@ -69,12 +69,12 @@ def pid_tuning(process: int = 1, *, noise: SignalLike = 0.0) -> Plant:
     best = _minimiser(process)
     return StaticMap(
         functools.partial(_tracking_error, process),
-        inputs=["gain", "integral_time", "derivative_time"],
+        inputs=["K", "Ti", "Td"],
         optimum=best,
         optimal_cost=0.0 if best is None else _tracking_error(process, np.array(best)),
         noise=noise,
-        cost_name="mean squared error",
-        units={"integral_time": "s", "derivative_time": "s"},
+        cost_name="squared error",
+        units={"Ti": "s", "Td": "s"},
     )
 
 

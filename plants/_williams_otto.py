@@ -63,8 +63,8 @@ def williams_otto(
     *optimum, best = _optimum_by_feed()
     return ODE(
         {
-            "a": f"feed / {_MASS} - d * a - r1",
-            "b": f"feed_b / {_MASS} - d * b - r1 - r2",
+            "a": "supply_a - d * a - r1",
+            "b": "supply_b - d * b - r1 - r2",
             "c": "-d * c + 2 * r1 - 2 * r2 - r3",
             "e": "-d * e + 2 * r2",
             "g": "-d * g + 1.5 * r3",
@@ -76,9 +76,14 @@ def williams_otto(
         parameters={"feed": feed},
         definitions={
             "d": f"(feed + feed_b) / {_MASS}",
-            "r1": f"{k1} * a * b",
-            "r2": f"{k2} * b * c",
-            "r3": f"{k3} * c * p",
+            "supply_a": f"feed / {_MASS}",
+            "supply_b": f"feed_b / {_MASS}",
+            "k1": k1,
+            "k2": k2,
+            "k3": k3,
+            "r1": "k1 * a * b",
+            "r2": "k2 * b * c",
+            "r3": "k3 * c * p",
             # The root is NaN outside the known range, where the polynomials would mislead.
             "z": f"log(feed) + 0 * sqrt((feed - {low}) * ({high} - feed))",
         },

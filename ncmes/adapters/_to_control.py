@@ -66,7 +66,7 @@ class _Flat:
     def __init__(self, controller: Controller) -> None:
         self._controller = controller._copy()
         self._places: dict[str, Any] = {}
-        self.labels = ["started"]
+        self.labels = ["ncmes_valid"]
         for name, value in controller._state().items():
             start = len(self.labels)
             if isinstance(value, np.ndarray):

@@ -11,7 +11,7 @@ from numpy.typing import ArrayLike
 from .._checks import Array, count, flag, number, vector
 from .._kernel import Block, Code
 from ..signals._base import SignalLike
-from ..signals._formula import Source, check_name
+from ..signals._formula import Formula, Source, check_name
 from ._model import Model
 from ._plant import Flow
 from ._solver import Tolerances
@@ -23,7 +23,8 @@ MAX_STATES = 2000
 class ODE(Model):
     """``dx/dt = dynamics(x, u)`` with a cost, integrated with error control over each sample.
 
-    The input is held over the sample, and the cost is read at its end.
+    The input is held over the sample, and the cost is read at its end. Definitions that depend on
+    neither the state nor the time are computed once a sample, not at every step of the solver.
 
     Parameters
     ----------
@@ -98,7 +99,7 @@ class ODE(Model):
             cost_name=cost_name,
             units=units,
         )
-        self._dynamics = self._formula("dynamics", dynamics, size, "x", "u")
+        self._split(dynamics, size)
         self._cost = self._formula("cost", cost, self.outputs, "x", "u")
         self._until = None if until is None else self._formula("until", until, 1, "x", "u")
         self._tolerances = Tolerances(
@@ -106,6 +107,30 @@ class ODE(Model):
             number("atol", atol, above=0),
             None if stiff is None else flag("stiff", stiff),
         )
+
+    def _split(self, dynamics: Source, size: int) -> None:
+        """Take the definitions that stand still during a sample out of the dynamics."""
+        self._formula("dynamics", dynamics, size, "x", "u")  # checks all of the definitions
+        moving = {"t", "x", *self._names} - {*self._input_names, *self._parameters}
+        held: dict[str, int | None] = {}
+        for name, text in self._definitions.items():
+            known = self._variables | dict.fromkeys(self._definitions)
+            if Formula(name, text, known).names & moving:
+                moving.add(name)
+            else:
+                held[name] = None
+        rest = {name: text for name, text in self._definitions.items() if name not in held}
+        self._dynamics = Formula(
+            "dynamics",
+            dynamics,
+            self._variables | held,
+            size,
+            positional=["x", "u"],
+            definitions=rest,
+            compile=self._compile,
+        )
+        self._held_names = names = [name for name in held if name in self._dynamics.names]
+        self._held = self._formula("definitions", names, len(names)) if names else None
 
     def _flow(self, wiring: Wiring, u: Array, time: Array, x: Array, dx: Array) -> Flow:
         ports = {"x": x} | self._ports(wiring, u, time, None)
@@ -116,7 +141,10 @@ class ODE(Model):
         checks = (
             (self._until.block(ports, margin), Block(_stop, margin=margin)) if self._until else ()
         )
-        return Flow(y, self._cost.block(ports, y), self._dynamics.block(ports, dx), checks)
+        held = np.zeros(len(self._held_names))
+        prepare = self._held.block(ports, held) if self._held else None
+        ready = ports | {name: held[i : i + 1] for i, name in enumerate(self._held_names)}
+        return Flow(y, self._cost.block(ports, y), self._dynamics.block(ready, dx), checks, prepare)
 
 
 def _stop(b: Any) -> int:

@@ -62,6 +62,7 @@ class Flow(NamedTuple):
     output: Block
     slope: Block | None = None
     checks: tuple[Block, ...] = ()
+    prepare: Block | None = None  # what `slope` needs that changes only with the input
 
 
 class StateModel(Plant):
@@ -180,7 +181,10 @@ class Integrated(Plant):
     def _connect(self, wiring: Wiring, u: Array) -> Array:
         flows, x, dx, clock = _stack(self.blocks, wiring, u)
         outputs = [flow.output for flow in flows]
-        slopes = outputs[:-1] + [flow.slope for flow in flows if flow.slope]
+        # Only the first block's input is held over the sample.
+        wiring.stages += [flow.prepare for flow in flows[:1] if flow.prepare]
+        slopes = outputs[:-1] + [flow.prepare for flow in flows[1:] if flow.prepare]
+        slopes += [flow.slope for flow in flows if flow.slope]
         tolerances = strictest([block._tolerances for block in self.blocks if block._tolerances])
         stage = solver(slopes, x, dx, clock, wiring.time, wiring.dt, tolerances)
         wiring.stages += [stage, *outputs, *(check for flow in flows for check in flow.checks)]

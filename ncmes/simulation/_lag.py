@@ -52,8 +52,14 @@ class LagReport:
 def effective_gain(controller: Controller, plant: Plant | ArrayLike) -> LagReport:
     """Predict how a plant's lag changes the gain of each parameter, and recommend settings.
 
-    For a harmonic single-point sequence and a filter G with a steady gain of 1, the factor is
-    ``Re[G(exp(iω)) exp(-iω/2)] / cos(ω/2)``. Other sequences are taken with sin and cos.
+    Behind a sampled filter G with a steady gain of 1, a parameter probed at ω [rad/sample] keeps::
+
+        Re[G(exp(iω))]                            with the self-scaling gain
+        Re[G(exp(iω)) exp(-iω/2)] / cos(ω/2)      with a fixed gain
+
+    Any other sequence is taken with sin and cos. If it is not harmonic, the lag makes its gain
+    depend on the level of the cost, and the least is given. It also lets one parameter's slope
+    move another, which is left out.
 
     Parameters
     ----------
@@ -101,7 +107,10 @@ def warn_of_lag(controller: Controller, plant: Plant, steps: int) -> None:
 
 
 def _step_responses(controller: Controller, plant: Plant, budget: int) -> Array:
-    """Step one parameter after another, and lengthen the steps until the responses settle."""
+    """Step one parameter after another, and lengthen the steps until the responses settle.
+
+    A second run without steps shows what the plant does by itself, which is taken off.
+    """
     c = controller._block
     n = 1 if plant.inputs == 1 else controller.inputs
     inward = np.where(c.estimate + _NUDGE * c.reach > c.high, -1, 1)
@@ -133,7 +142,7 @@ def _settled(responses: Array) -> Any:
 
 
 def _gains(controller: Any, responses: Array) -> Array:
-    """The skew part of ``T(W)``, with the probes filtered by the plant, over that without."""
+    """The diagonal of ``T(W)``'s blocks with the probes filtered, over that without."""
     sequence, hold = controller._sequence(), controller.hold
     (alpha1, alpha2), w = sequence.alpha, sequence.W
     probes, weights = (alpha1 + alpha2) * (np.cumsum(w, axis=1) - w), alpha1 * w
@@ -145,15 +154,23 @@ def _gains(controller: Any, responses: Array) -> Array:
     impulse = np.diff(counted, axis=0, prepend=0)
     folded = np.pad(impulse, [(0, -len(impulse) % m), (0, 0)]).reshape(-1, m, impulse.shape[1])
     response = np.fft.rfft(folded.sum(axis=0), axis=0).T
+    without: Any = 1.0
     if isinstance(controller, NCM):
-        response *= np.exp(2j * np.pi * np.fft.rfftfreq(m) * delay_in_steps(controller))
+        turn = 2j * np.pi * np.fft.rfftfreq(m)
+        response *= np.exp(turn * delay_in_steps(controller))
+        without = np.exp(turn * delay_in_steps(dataclasses.replace(controller, delay=0.0)))
     (u, v), spectra = np.split(weights, 2), np.split(np.fft.rfft(probes), 2)
 
-    def area(transfer: Any) -> Array:
+    def rates(transfer: Any) -> tuple[Array, Any]:
+        """The mean rate over the phase z, and the phasor of its ripple in 2z."""
         seen_u, seen_v = (np.fft.irfft(spectrum * transfer, m) for spectrum in spectra)
-        return (v * seen_u - u * seen_v).sum(axis=1)
+        ripple = (u + 1j * v) * (seen_u + 1j * seen_v)
+        return (v * seen_u - u * seen_v).sum(axis=1), ripple.sum(axis=1)
 
-    return area(response) / area(1.0)
+    (mean, ripple), (plain, plain_ripple) = rates(response), rates(without)
+    # Near the optimum the cost stands still, and with it z, so the worst phase is what counts.
+    with np.errstate(all="ignore"):
+        return mean / plain - np.abs((ripple - plain_ripple) / plain)
 
 
 def _report(controller: Any, responses: Array) -> LagReport:

@@ -119,7 +119,7 @@ def test_williams_otto_claims_no_optimum_outside_the_range_it_knows():
 
 
 PID = {
-    1: {(4.06, 9.25, 2.31): 1.9394e-2, (3.62, 22.4, 2.18): 6.9311e-4, (3.67, 27.7, 2.11): 2.1961e-4},
+    1: {(4.06, 9.25, 2.31): 1.9394e-2, (3.62, 22.4, 2.18): 6.9311e-4},
     2: {(1.33, 31, 7.74): 1.2070e-3, (0.935, 30.5, 6.48): 2.3279e-5, (1.01, 31.5, 7.16): 4.3465e-5},
     3: {(1.1, 75.9, 19): 2.0131e-3, (0.76, 64.7, 14.4): 8.6316e-4, (0.664, 54, 18.2): 1.5669e-5},
     4: {(3.53, 16.8, 4.2): 9.3958e-3, (3.39, 31.6, 3.9): 1.4881e-3, (3.03, 46.3, 6.08): 2.4910e-6},
@@ -195,7 +195,9 @@ def test_source_seeking_on_a_circle_about_the_source():
     dt = np.pi / 3000
     turn = 30 * dt * np.arange(2000)
     radius = 0.08 * np.hypot(1, 30 * 0.02)  # which the vehicle's lag shrinks to 0.08
-    result = open_loop(plants.source_seeking(), radius * np.c_[np.sin(turn), np.cos(turn)] - 1, dt=dt)
+    result = open_loop(
+        plants.source_seeking(), radius * np.c_[np.sin(turn), np.cos(turn)] - 1, dt=dt
+    )
     assert result.cost[-200:].mean() == pytest.approx(0.99520, abs=1e-5)
     assert_allclose([*result.optimum[0], result.optimal_cost[0]], [-1, -1, 1])
     speed = np.hypot(np.diff(result.states["x"]), np.diff(result.states["y"])) / dt

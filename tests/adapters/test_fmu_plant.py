@@ -1,0 +1,193 @@
+"""FMUs as plants. The tests build theirs from tank.c."""
+
+import os
+import pickle
+import re
+import shutil
+import subprocess
+import sys
+import tempfile
+import zipfile
+from concurrent.futures import ThreadPoolExecutor
+from pathlib import Path
+
+import numpy as np
+import pytest
+from numpy.testing import assert_allclose, assert_array_equal
+
+from ncmes import FMU, NCM, ODE, LagWarning, open_loop, simulate
+from ncmes.signals import Step
+
+fmpy = pytest.importorskip("fmpy")
+pytestmark = pytest.mark.skipif(not shutil.which("gcc"), reason="needs gcc")
+
+FIXED = 'causality="parameter" variability="fixed"'
+VARIABLES = [  # in the order of their value references
+    ("inflow", "Real", 'causality="input"', 'start="0" unit="m3/s"'),
+    ("target", "Real", 'causality="parameter" variability="tunable"', 'start="2" unit="m"'),
+    ("lag", "Real", FIXED, 'start="0.5"'),
+    ("level", "Real", 'initial="exact"', 'start="0" unit="m"'),
+    ("loss", "Real", 'causality="output"', 'unit="W"'),
+    ("last", "Real", FIXED, 'start="1e9"'),
+    ("brim", "Real", FIXED, 'start="1e9"'),
+    ("steps", "Integer", 'variability="discrete"', ""),
+    ("flipped", "Boolean", FIXED, 'start="false"'),
+    ("offset", "Integer", FIXED, 'start="0"'),
+]
+
+
+def description(version, kind="CoSimulation"):
+    lines = []
+    for i, (name, type_, role, details) in enumerate(VARIABLES):
+        head = f'name="{name}" valueReference="{i}" {role}'
+        if version == 2:
+            lines.append(f"<ScalarVariable {head}><{type_} {details}/></ScalarVariable>")
+        else:
+            type_ = {"Real": "Float64", "Integer": "Int32"}.get(type_, type_)
+            lines.append(f"<{type_} {head} {details}/>")
+    token = "guid" if version == 2 else "instantiationToken"
+    return (
+        f'<fmiModelDescription fmiVersion="{version}.0" modelName="tank" {token}="1">'
+        f'<{kind} modelIdentifier="tank"/><ModelVariables>{"".join(lines)}</ModelVariables>'
+        "<ModelStructure/></fmiModelDescription>"
+    )
+
+
+@pytest.fixture(scope="module", params=[2, 3], ids=["fmi2", "fmi3"])
+def tank(request, tmp_path_factory):
+    version, folder = request.param, tmp_path_factory.mktemp("fmu")
+    source = Path(__file__).with_name("tank.c").read_text()
+    # FMI wants every function to exist. Those that the tank has no use for report an error.
+    header = (Path(fmpy.__file__).parent / "c-code" / f"fmi{version}Functions.h").read_text()
+    wanted = set(re.findall(rf"#define (fmi{version}\w+)\s+fmi{version}FullName", header))
+    rest = "".join(f"__attribute__((weak)) int {name}() {{ return 3; }}\n" for name in wanted)
+    (folder / "tank.c").write_text(source)
+    (folder / "rest.c").write_text(rest)
+    command = [
+        "gcc",
+        "-shared",
+        "-fPIC",
+        f"-DFMI={version}",
+        "tank.c",
+        "rest.c",
+        "-lm",
+        "-o",
+        "lib",
+    ]
+    subprocess.run(command, cwd=folder, check=True)
+    platform = fmpy.platform if version == 2 else fmpy.platform_tuple
+    with zipfile.ZipFile(folder / "tank.fmu", "w") as archive:
+        archive.writestr("modelDescription.xml", description(version))
+        archive.write(folder / "lib", f"binaries/{platform}/tank{fmpy.sharedLibraryExtension}")
+    return folder / "tank.fmu"
+
+
+@pytest.fixture
+def scratch(tmp_path, monkeypatch):
+    """The folder into which FMUs are unpacked."""
+    (folder := tmp_path / "scratch").mkdir()
+    monkeypatch.setattr(tempfile, "tempdir", str(folder))
+    return folder
+
+
+def test_the_loop_closes_as_it_does_on_the_same_ode(tank, scratch):
+    target = Step(150.0, 2.0, 1.0)
+    values = {"lag": 0.2, "level": 0.5, "target": target}
+    fmu = FMU(tank, "inflow", "loss", parameters=values, log=["level"], noise=0.002)
+    ode = ODE(
+        {"level": "(inflow - level) / 0.2"},
+        {"level": 0.5},
+        "(level - target)**2",
+        ["inflow"],
+        parameters={"target": target},
+        noise=0.002,
+        rtol=1e-12,
+        atol=1e-14,
+    )
+    controller = NCM([0.5], 0.15, gain=3.0, period=32, dt=0.1)
+    ours, expected = (simulate(controller, plant, 3000, seed=1) for plant in (fmu, ode))
+    assert_allclose(ours.u, expected.u, atol=1e-8, rtol=0)
+    assert_allclose(ours.states["level"], expected.states["level"], atol=1e-8, rtol=0)
+    assert_allclose(ours.estimate[[1499, -1], 0], [2, 1], atol=0.05)
+    assert_array_equal(ours.signals["target"], expected.signals["target"])
+    assert (ours.input_names, ours.cost_name) == (("inflow",), "loss")
+    assert ours.units == {"inflow": "m3/s", "level": "m", "target": "m", "loss": "W"}
+    assert not list(scratch.iterdir())
+
+
+def test_whole_numbers_booleans_substeps_and_a_cost_of_outputs(tank):
+    values = {"flipped": True, "offset": -3}
+    options = {"cost": lambda level, loss: loss + level, "log": ["steps"], "substeps": 4}
+    plant = FMU(tank, ["inflow", "target"], ["level", "loss"], parameters=values, **options)
+    result = open_loop(plant, np.tile([1.0, 5.0], (10, 1)), dt=0.1)
+    level = 1 - np.exp(-0.2 * np.arange(1, 11))
+    assert_allclose(result.cost, -((level - 5) ** 2) - 3 + level, rtol=1e-13)
+    assert_array_equal(result.states["steps"], 4 * np.arange(1, 11))
+
+
+def test_copies_run_side_by_side(tank):
+    plant = pickle.loads(pickle.dumps(FMU(tank, "inflow", "level", cost="y[0]")))
+    here = os.getcwd()
+    with ThreadPoolExecutor(4) as pool:
+        runs = pool.map(lambda u: open_loop(plant, np.full(200, u), dt=0.01), range(4))
+        assert_allclose([run.cost[-1] for run in runs], np.arange(4) * -np.expm1(-4), atol=1e-13)
+    assert os.getcwd() == here
+
+
+def test_the_model_may_end_the_run(tank):
+    result = open_loop(FMU(tank, "inflow", "loss", parameters={"last": 2.5}), np.ones(9), dt=0.5)
+    assert (result.outcome, result.steps) == ("stopped", 5)
+
+
+def test_a_failing_step_keeps_the_samples_and_frees_the_model(tank, scratch):
+    plant = FMU(tank, "inflow", "level", parameters={"brim": 0.9})
+    with pytest.warns(RuntimeWarning, match=r"t = 1\.1 s: .*DoStep failed"):
+        result = open_loop(plant, np.ones(50), dt=0.1)
+    assert (result.outcome, len(result.cost)) == ("failed", int(5 * np.log(10)))
+    assert not list(scratch.iterdir())
+
+
+def test_its_lag_is_checked(tank):
+    plant = FMU(tank, "inflow", "loss", parameters={"lag": 10.0})
+    with pytest.warns(LagWarning):
+        simulate(NCM([0], 0.1), plant, 3000)
+
+
+@pytest.mark.parametrize(
+    ("arguments", "message"),
+    [
+        ({"inputs": "inflw"}, "Did you mean 'inflow'"),
+        ({"inputs": "lag"}, "'lag', a fixed parameter"),
+        ({"inputs": []}, r"inputs=\[\]"),
+        ({"outputs": ["loss", "loss"]}, "twice"),
+        ({"parameters": {"lag": "1 + t"}}, "cannot be set during a run"),
+        ({"parameters": {"loss": 1}}, "no start value"),
+        ({"parameters": {"offset": 1.5}}, "not a whole number"),
+        ({"parameters": {"inflow": 1}}, "both inputs and parameters"),
+        ({"substeps": 0}, "substeps=0"),
+    ],
+)
+def test_bad_arguments_are_named(tank, arguments, message):
+    with pytest.raises((ValueError, TypeError), match=message):
+        FMU(tank, **{"inputs": "inflow", "outputs": "loss"} | arguments)
+
+
+def test_files_that_cannot_run(tmp_path, scratch):
+    file = tmp_path / "model.fmu"
+    with pytest.raises(ValueError, match="does not exist"):
+        FMU(file, "inflow", "loss")
+    file.write_text("not an archive")
+    with pytest.raises(ValueError, match="is not an FMU"):
+        FMU(file, "inflow", "loss")
+    for kind, message in [("ModelExchange", "for co-simulation"), ("CoSimulation", "Cannot find")]:
+        with zipfile.ZipFile(file, "w") as archive:
+            archive.writestr("modelDescription.xml", description(2, kind))
+        with pytest.raises(ValueError, match=message):
+            open_loop(FMU(file, "inflow", "loss"), [1.0])
+    assert not list(scratch.iterdir())
+
+
+def test_without_fmpy_the_error_names_the_extra(monkeypatch):
+    monkeypatch.setitem(sys.modules, "fmpy", None)
+    with pytest.raises(ImportError, match=r"ncmes\[fmi\]"):
+        FMU("model.fmu", "inflow", "loss")
