@@ -116,5 +116,6 @@ def test_a_result_becomes_a_time_response(dynamic):
 
 
 def test_importing_ncmes_loads_none_of_the_other_tools():
-    code = "import sys, ncmes; print({'control', 'fmpy', 'scipy', 'numba'} & set(sys.modules))"
+    code = "import sys; from ncmes import FMU, from_control, plants, to_control; "
+    code += "print({'control', 'fmpy', 'scipy', 'numba'} & set(sys.modules))"
     assert subprocess.check_output([sys.executable, "-c", code], text=True).strip() == "set()"
