@@ -1,5 +1,6 @@
 """The NCM controller and its rivals. All share the interface of `Controller`."""
 
+from ._adaptive import AdaptiveNCM
 from ._base import Controller, Status
 from ._bounded import BoundedESC
 from ._checkpoint import load_controller
@@ -11,6 +12,7 @@ from ._perturb_observe import PerturbObserve
 __all__ = [
     "NCM",
     "SPSA",
+    "AdaptiveNCM",
     "BoundedESC",
     "ClassicalESC",
     "Controller",
