@@ -30,7 +30,7 @@ def number(
     most: float | None = None,
 ) -> float:
     """Return `value` as a finite float within the given limits."""
-    if isinstance(value, np.ndarray) and value.ndim == 0:
+    if isinstance(value, np.ndarray | np.generic) and value.ndim == 0:
         value = value.item()
     if isinstance(value, bool) or not isinstance(value, numbers.Real):
         raise TypeError(f"{name}={brief(value)} is not a number. Give a number, without quotes.")

@@ -1,5 +1,9 @@
 """Small tools that many tests share."""
 
+import contextlib
+import functools
+import os
+
 import numpy as np
 
 import ncmes
@@ -34,3 +38,25 @@ def drive(controller, cost, steps):
         probes.append(controller.ask())
         controller.tell(cost(probes[-1], k))
     return np.array(probes)
+
+
+@contextlib.contextmanager
+def cluster():
+    """A client of a real Dask cluster, with two worker processes on this machine."""
+    from distributed import Client, LocalCluster
+
+    options = {"n_workers": 2, "threads_per_worker": 1, "host": "127.0.0.1"}
+    with LocalCluster(dashboard_address=None, **options) as local, Client(local) as client:
+        yield client
+
+
+def die_once(plant, marker, spared):
+    """A maker of `plant` that kills the first process to call it, other than `spared`."""
+    return functools.partial(_die_once, plant, marker, spared)
+
+
+def _die_once(plant, marker, spared, rng):
+    if os.getpid() != spared and not marker.exists():
+        marker.touch()
+        os._exit(1)
+    return plant

@@ -59,7 +59,7 @@ class BoundedESC(Controller):
             "omega": omega,
             "radius": reach * omega / (2 * np.sin(omega / 2)),
         }
-        return Law(_step, 16 * n, reach, constants, {"phase": np.zeros(n)}, self.clip)
+        return Law(_step, 16 * n, reach, constants, {"phase": omega.copy()}, self.clip)
 
 
 def _step(c: Any) -> int:

@@ -156,6 +156,8 @@ class NCM(Controller):
         omega = 2 * np.pi * cycles / period
         if self.gain is None and self.clip is None:
             raise ValueError("clip=None switches the self-scaling gain off. Give a gain as well.")
+        if self.fade is not None and self.clip is None:
+            raise ValueError("With clip=None, faded probing would never wake. Leave one out.")
         speed = number("speed", self.speed, above=0, most=10)
         if self.gain is not None and speed != 1:
             raise ValueError(f"speed={speed:g} has no effect on a fixed gain. Leave one out.")

@@ -27,6 +27,7 @@ MAX_SAMPLES = 10**12
 MAX_LOG_BYTES = 4 * 2**30
 LOST_SAMPLES = 100  # in a row without a finite cost, after which a run has diverged
 GOOD, COST, BEST, SWING = range(4)  # the sums: of samples with a finite cost, and over them
+_FAR = 1e12  # amplitudes: a law that has run this far soon loses its swing to rounding, and stalls
 _CHUNK = 2**15  # samples of each signal drawn at a time
 _PAGE = 512  # floats in a page of memory
 _PATIENCE = 0.05  # [s] strides grow while they take less, so progress and Ctrl-C stay prompt
@@ -106,6 +107,7 @@ class Run:
                 f"{MAX_LOG_BYTES / 2**30:g} GB. Keep fewer, with "
                 f"every={math.ceil(self.steps * width / 2**28)} or more."
             )
+        reach = controller._block.reach
         self.block = Block(
             _loop,
             unrolled=True,
@@ -119,6 +121,7 @@ class Run:
             dt=wiring.dt,
             probe=controller._probe,
             estimate=controller._block.estimate,
+            horizon=np.where(reach > 0, np.abs(controller._probe) + _FAR * reach, np.inf),
             told=controller._measured,
             measured=measured,
             cost=measured if wiring.cost is None else wiring.cost,
@@ -177,7 +180,9 @@ class Run:
                 self.error = error
                 self._end("failed", f"{type(error).__name__}: {error}")
                 return
-            self._judge(Code.NO_COST if b.done == self.steps and not b.sums[GOOD] else code)
+            self._judge(
+                Code.NO_COST if b.done == self.steps and b.lost >= min(b.done, 10) else code
+            )
             if time.perf_counter() - began < _PATIENCE:
                 self._stride = min(16 * self._stride, _CHUNK)
             if progress:
@@ -196,7 +201,7 @@ class Run:
                 f"the plant's state blew up, or took over {MAX_STEPS:,} solver steps in a sample.",
             )
         elif code == Code.DIVERGED:
-            self._end("diverged", self.controller._explain(code))
+            self._end("diverged", "the probe ran away. Lower the gain, or set bounds.")
         elif code != Code.OK:
             self.error = ValueError(self.controller._explain(code))
             self._end("failed", str(self.error))
@@ -287,6 +292,9 @@ def _loop(b: Any) -> int:
                 b.estimate_log[b.rows, i] = b.estimate[i]
             b.rows += 1
         _count(b)
+        if not b.done & 63:
+            for i in range(b.probe.size):
+                code = Code.DIVERGED.value if abs(b.probe[i]) > b.horizon[i] else code
         for j in range(b.stops.size):
             code = run(b.stops[j]) if code == Code.OK else code
         if code != Code.OK:

@@ -157,6 +157,8 @@ def test_not_settled_while_travelling():
         ({"gain": -1}, "gain=-1"),
         ({"gain": 1, "speed": 2}, "no effect"),
         ({"clip": None}, "Give a gain"),
+        ({"clip": None, "gain": 1, "fade": 0.5}, "never wake"),
+        ({"dt": np.float32("inf")}, "not finite"),
         ({"hold": 1.5}, "whole number"),
         ({"maximize": "false"}, "not a boolean"),
         ({"period": 3}, "too short"),
