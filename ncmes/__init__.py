@@ -13,11 +13,11 @@ _FOLDERS = ("analysis", "exploration", "plants", "plots", "scenarios", "signals"
 
 if _typing.TYPE_CHECKING:
     from ncmes import analysis, exploration, plots, signals
-    from ncmes.adapters import *  # noqa: F403
-    from ncmes.blocks import *  # noqa: F403
-    from ncmes.controllers import *  # noqa: F403
-    from ncmes.simulation import *  # noqa: F403
-    from ncmes.studies import *  # noqa: F403
+    from ncmes.adapters import *
+    from ncmes.blocks import *
+    from ncmes.controllers import *
+    from ncmes.simulation import *
+    from ncmes.studies import *
 
 # In a checkout, plants/ and scenarios/ stand beside this package. The wheel puts them inside.
 if not _path.isdir(_path.join(__path__[0], "plants")):

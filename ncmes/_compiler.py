@@ -55,7 +55,7 @@ class _BlockModel(extending.models.PrimitiveModel):
 class _BlockFields(AttributeTemplate):
     key = _BlockType
 
-    def generic_resolve(self, block: _BlockType, name: str) -> Any:
+    def generic_resolve(self, block: _BlockType, name: str) -> Any:  # type: ignore[override]
         return block.fields[name][1] if name in block.fields else None
 
 
@@ -95,8 +95,7 @@ def _set(context: Any, builder: Any, signature: Any, args: Any, name: str) -> No
     builder.store(value, _slot(builder, args[0], slot, value.type))
 
 
-@extending.intrinsic
-def _run(_: Any, address: Any) -> Any:
+def _indirect_call(_: Any, address: Any) -> Any:
     def generate(context: Any, builder: Any, signature: Any, args: Any) -> Any:
         entry = ir.FunctionType(_WORD, [_WORD]).as_pointer()
         return builder.call(builder.load(builder.inttoptr(args[0], entry.as_pointer())), args)
@@ -113,8 +112,9 @@ def _pointer_to(pointer: Any) -> Any:
     return extending.intrinsic(lambda _, address: (pointer(types.int64), generate))
 
 
+_call: Any = extending.intrinsic(_indirect_call)
 _cell = _pointer_to(types.CPointer(types.float64))
-extending.overload(run, inline="always")(lambda address: lambda address: _run(address))
+extending.overload(run, inline="always")(lambda address: lambda address: _call(address))
 extending.overload(cell, inline="always")(lambda address: lambda address: _cell(address))
 
 
@@ -141,7 +141,7 @@ def entry_point(kernel: Kernel, layout: Layout) -> int:
 
 
 def _compile(kernel: Any, layout: Layout) -> Any:
-    options = {"error_model": "numpy", "forceinline": True}
+    options: dict[str, Any] = {"error_model": "numpy", "forceinline": True}
     while HELPERS:
         extending.register_jitable(**options)(HELPERS.pop())
     if hasattr(kernel, "cache_key"):

@@ -32,7 +32,7 @@ def bowl(u):
 
 
 def drive(controller, cost, steps):
-    """Close the loop by hand. `cost` takes the probe and the sample's number. Returns the probes."""
+    """Close the loop by hand, and return the probes. `cost` takes the probe and its number."""
     probes = []
     for k in range(steps):
         probes.append(controller.ask())

@@ -17,7 +17,7 @@ from .._checks import brief
 from .._files import StrPath, replacing
 from ..controllers import NCM, Controller
 from ..controllers._base import _SURVIVES_RESTART
-from ..controllers._ncm import _RUNAWAY
+from ..controllers._ncm_law import RUNAWAY
 from ..controllers._sequence import SequenceNCM
 from ..controllers._shell import SETTLING_WINDOWS
 from ..signals._expression import Expression
@@ -150,7 +150,7 @@ class Export:
                 "cleared": [field for field in scalars if field.name in kept],
                 "largest_amplitude": precision.largest_probe / 1e3,
                 "settling_windows": SETTLING_WINDOWS,
-                "runaway": _RUNAWAY,
+                "runaway": RUNAWAY,
                 "two_pi": math.tau,
             }
         )

@@ -92,7 +92,7 @@ def _binary(name: str, sources: dict[str, str]) -> dict[str, bytes]:
     try:
         import fmpy
     except ImportError:
-        return _without("the FMI headers come with FMPy, which is missing", "Install ncmes[fmi]")
+        return _without("the FMI headers come with FMPy, which is missing", "Install the fmi extra")
     chosen = shlex.split(os.environ.get("CC", ""), posix=os.name == "posix")
     candidates = [chosen] if chosen else [["cc"], ["gcc"], ["clang"]]
     compiler = next((command for command in candidates if shutil.which(command[0])), None)

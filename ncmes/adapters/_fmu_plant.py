@@ -47,7 +47,7 @@ class FMU(Plant):
 
     Each sample sets the inputs, steps the model by `dt` [s] and reads the outputs. Every run
     starts an instance of its own at t = 0, and ends if the model asks to. An FMU is native code:
-    load only those that you trust. This needs FMPy, from ``pip install "ncmes[fmi]"``.
+    load only those that you trust. This needs FMPy, from the ``fmi`` extra.
 
     Parameters
     ----------
@@ -226,7 +226,7 @@ def _describe(file: Path) -> Any:
     try:
         import fmpy
     except ImportError:
-        raise ImportError('An FMU needs FMPy. Install it with pip install "ncmes[fmi]".') from None
+        raise ImportError("An FMU needs FMPy. Install ncmes with its fmi extra.") from None
     if not file.is_file():
         raise ValueError(f"file={str(file)!r} does not exist. Give the path of an .fmu file.")
     try:

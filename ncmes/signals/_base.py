@@ -39,7 +39,7 @@ class Signal(abc.ABC):
 
     def sample(self, steps: int, dt: float = 1.0, *, seed: int = 0) -> Array:
         """Return the values at ``0, dt, 2 dt, ...`` [s], shape (steps,)."""
-        return self.stream(np.random.SeedSequence(seed), dt)(np.arange(steps) * float(dt))
+        return self.stream(np.random.SeedSequence(seed), dt)(np.arange(steps, dtype=float) * dt)
 
     def __add__(self, other: SignalLike) -> Signal:
         return Sum([self, other])

@@ -27,7 +27,8 @@ class Step(Signal):
     before: float = 0.0
     after: float = 1.0
 
-    __post_init__ = _check_numbers
+    def __post_init__(self) -> None:
+        _check_numbers(self)
 
     def stream(self, seed: np.random.SeedSequence, dt: float) -> Stream:
         edge = self.time - 1e-9 * dt  # 3 * 0.3 falls just short of 0.9
@@ -42,7 +43,8 @@ class Ramp(Signal):
     start: float = 0.0
     initial: float = 0.0
 
-    __post_init__ = _check_numbers
+    def __post_init__(self) -> None:
+        _check_numbers(self)
 
     def stream(self, seed: np.random.SeedSequence, dt: float) -> Stream:
         return lambda time: self.initial + self.slope * np.maximum(time - self.start, 0)
@@ -146,6 +148,6 @@ class Clouds(Signal):
 
         def values(time: Array) -> Array:
             hidden = smooth((1 - pole) * field(time)) > threshold
-            return sky(time) * (1 - self.depth * soften((1 - pole) * hidden))
+            return sky(time) * (1 - self.depth * soften(np.where(hidden, 1 - pole, 0.0)))
 
         return values

@@ -92,7 +92,7 @@ class Expression:
     @property
     def names(self) -> set[str]:
         """The variables that the expression uses."""
-        return {step[0] for step in self._steps if type(step) is tuple}
+        return {str(step[0]) for step in self._steps if type(step) is tuple}
 
     def __call__(self, **values: Any) -> Any:
         """Evaluate on numbers or arrays. As in compiled code, errors give NaN or infinity."""

@@ -190,7 +190,7 @@ def _define(b: Any) -> int:
 def real_values(label: str, value: Any, size: int) -> Array:
     """Return `size` floats from numbers of any real type. None and masked values become NaN."""
     if isinstance(value, np.ma.MaskedArray):
-        value = value.astype(float).filled(np.nan)
+        value = np.ma.filled(value.astype(float), np.nan)
     try:
         array = np.asarray(value)
         if array.dtype.kind not in "biufO":

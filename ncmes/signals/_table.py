@@ -97,7 +97,8 @@ class Table:
                 continue
             if delimiter == " " and header[0] == "#":
                 header = header[1:]
-            below, units = rows[place + 1 :], []
+            below = rows[place + 1 :]
+            units: list[str] = []
             if below and not _has_values(below[0][1]) and not _matches(below[0][1], column):
                 cells = {cell.strip().casefold() for cell in below[0][1]}
                 if not cells <= _GAPS:

@@ -34,7 +34,7 @@ def read_times(table: Table, columns: list[str], date_format: str | None) -> Arr
     else:
         readings = [table.numbers(columns[0])[1] * _unit(table, columns[0])]
 
-    def faults(times: Array) -> Array:
+    def faults(times: Array) -> np.ndarray:
         return np.isnan(times) | (np.diff(times, prepend=-np.inf) <= 0)
 
     sound = [times - times[0] for times in readings if not faults(times).any()]

@@ -17,8 +17,9 @@ from ..controllers import Controller
 from ..signals._base import child
 from ._ensemble import QUANTILES, Ensemble
 from ._lag import warn_of_lag
-from ._loop import BEST, COST, GOOD, SWING, Run, seed_sequence
+from ._loop import BEST, COST, GOOD, SWING
 from ._parallel import chosen, gather
+from ._run import Run, seed_sequence
 from ._simulate import length
 
 Batch: TypeAlias = dict[str, np.ndarray]
@@ -197,12 +198,12 @@ class Trial:
         ranked = np.sort(data.pop("trace"), axis=0)
         ranks = np.multiply.outer(QUANTILES, np.maximum((~np.isnan(ranked)).sum(axis=0) - 1, 0))
         bands = np.moveaxis(np.take_along_axis(ranked, np.rint(ranks).astype(int), axis=0), 0, 1)
-        known = {
+        known: dict[str, Any] = {
             key: None if np.isnan(values := data.pop(key)).all() else values
             for key in ("excess_cost", "steady_state_error", "settling_time")
         }
         return Ensemble(
-            time=np.arange(0, self.steps, self.every) * self.controller.dt,
+            time=np.arange(0, self.steps, self.every, dtype=float) * self.controller.dt,
             cost_bands=bands[:, :, 0],
             excess_bands=None if known["excess_cost"] is None else bands[:, :, 1],
             estimate_bands=bands[:, :, 2:],

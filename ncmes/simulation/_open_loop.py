@@ -13,8 +13,8 @@ from .._checks import Array, floats
 from .._kernel import Code
 from ..blocks import Plant
 from ..controllers._base import Controller, Law
-from ._loop import Run, seed_sequence
 from ._result import Result
+from ._run import Run, seed_sequence
 
 
 @dataclass(eq=False)

@@ -140,7 +140,10 @@ class Result:
             if (values := getattr(self, name)) is not None:
                 unit = {"units": self.units.get(self.cost_name, "")} if values.ndim == 1 else {}
                 data[name] = ("time", "input")[: values.ndim], values, unit
-        coords = {"time": ("time", self.time, {"units": "s"}), "input": list(self.input_names)}
+        coords: dict[str, Any] = {
+            "time": ("time", self.time, {"units": "s"}),
+            "input": list(self.input_names),
+        }
         for group in ("states", "signals"):
             if named := getattr(self, group):
                 units = [self.units.get(name, "") for name in named]
@@ -176,8 +179,10 @@ class Result:
 def load_result(path: StrPath) -> Result:
     """Read a result that `Result.save` or ``ncmes run`` wrote."""
     data = read_dataset(path, "result")
-    fields = {k: data[k].to_numpy() for k in (*_SERIES, "final_estimate") if k in data}
-    groups = {
+    fields: dict[str, Any] = {
+        k: data[k].to_numpy() for k in (*_SERIES, "final_estimate") if k in data
+    }
+    groups: dict[str, Any] = {
         group: dict(
             zip(data[group[:-1]].to_numpy().tolist(), data[group].to_numpy().T, strict=True)
         )

@@ -12,8 +12,8 @@ from .._checks import brief, count, flag, whole_samples
 from ..blocks import Plant
 from ..controllers import Controller
 from ._lag import warn_of_lag
-from ._loop import MAX_SAMPLES, Run, seed_sequence
 from ._result import Result
+from ._run import MAX_SAMPLES, Run, seed_sequence
 from ._stop import Stop
 
 

@@ -190,7 +190,7 @@ def _functions(value: Any) -> Functions:
 
 def build_sequence(value: Any, inputs: int, functions: Functions | None = None) -> Sequence:
     """Make a sequence. Its `target` may name a family, and is by default that of `functions`."""
-    table = {"kind": value} if isinstance(value, str) else _table(value)
+    table: Settings = {"kind": value} if isinstance(value, str) else _table(value)
     make = _maker(table, SEQUENCE_KINDS, "file" if "file" in table else "design")
     mirrored = flag("mirrored", table.pop("mirrored", False))
     parameters = inspect.signature(make).parameters

@@ -119,7 +119,10 @@ def cases(settings: Settings, file: str) -> list[Case]:
 
 def _case(settings: Settings, file: str, name: str | None, point: dict[str, Any]) -> Case:
     where = "controller" if name is None else f"controllers.{name}"
-    tables = [settings.get("controller", {}), {} if name is None else settings["controllers"][name]]
+    tables: list[Any] = [
+        settings.get("controller", {}),
+        {} if name is None else settings["controllers"][name],
+    ]
     if not all(isinstance(table, dict) for table in tables):
         raise ValueError(f"{where} is not a table. Write its keys under [{where}].")
     controller = tables[0] | tables[1]

@@ -36,7 +36,7 @@ def check_writable(folder: Path) -> None:
         tempfile.TemporaryFile(dir=nearest).close()
     except OSError as error:
         raise ValueError(
-            f"The output folder {folder} cannot be written: {error.strerror}. Give another as --out."
+            f"The output folder {folder} cannot be written: {error.strerror}. Choose another."
         ) from None
 
 
@@ -89,7 +89,7 @@ def _like_the_paper(scenario: Scenario, result: Result, figure: Figure) -> None:
     if not scenario.plant._dynamic and not result.signals:
         cost = _static_cost(scenario, controller._block.sign)
         descent = _descent(cost, controller, min(max(len(iterates) // sequence.period, 1), 1000))
-    left, middle, right = figure.subfigures(1, 3, width_ratios=[1.15, 1, 1])
+    left, middle, right = figure.subfigures(1, 3, squeeze=False, width_ratios=[1.15, 1, 1])[0]
     optimum = None if result.optimum is None else result.optimum[-1]
     plots.trajectory(
         iterates,

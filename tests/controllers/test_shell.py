@@ -69,7 +69,7 @@ def test_reaches_an_optimum_on_a_bound_and_leaves_without_wind_up(make):
     probes = drive(controller, cost, 20000)
     assert probes[:, 0].min() >= 0 and probes[:, 0].max() <= 0.5
     assert_allclose(controller.estimate, [0.5, 2], atol=0.06)
-    drive(controller, lambda u, k: bowl(u + [0.75, 0]), 4000)
+    drive(controller, lambda u, k: bowl(np.add(u, [0.75, 0])), 4000)
     assert_allclose(controller.estimate, [0.25, 2], atol=0.06)
 
 

@@ -140,7 +140,10 @@ def test_simulation_4_needs_a_smaller_b_and_beats_gradient_descent():
         ({"sweep.plant.nosie": [1]}, "plant: .*Did you mean 'noise'"),
         ({"sweep.sed": [1]}, "sweep: .*Did you mean 'seed'"),
         ({"sweep.seed": [1, 1]}, "twice"),
-        ({"sweep": dict.fromkeys("abcdefghij", list(range(10)))}, "10,000,000,000 cases, past the"),
+        (
+            {"sweep": {key: list(range(10)) for key in "abcdefghij"}},
+            "10,000,000,000 cases, past the",
+        ),
         ({"runs": 2, "tune.settings": ["amplitdue"]}, "tune: .*Did you mean 'amplitude'"),
         ({"controllers": {"a": {}, "b": {"dt": 2}}}, "cannot be compared"),
     ],

@@ -1,0 +1,267 @@
+"""One run: setting up the loop, feeding it signals, and reading its log."""
+
+from __future__ import annotations
+
+import math
+import time
+import zlib
+from collections.abc import Callable
+from concurrent.futures import Future, ThreadPoolExecutor
+from typing import Any
+
+import numpy as np
+
+from .._checks import Array, count
+from .._kernel import Block, Code
+from ..blocks import Plant
+from ..blocks._plant import connect
+from ..blocks._solver import MAX_STEPS
+from ..blocks._wiring import Wiring
+from ..controllers import Controller
+from ..signals._base import child
+from ._loop import CHUNK, loop
+from ._result import Result
+from ._stop import Stop
+
+MAX_SAMPLES = 10**12
+MAX_LOG_BYTES = 4 * 2**30
+_FAR = 1e12  # amplitudes: a law that has run this far soon loses its swing to rounding, and stalls
+_PAGE = 512  # floats in a page of memory
+_PATIENCE = 0.05  # [s] strides grow while they take less, so progress and Ctrl-C stay prompt
+
+
+class Run:
+    """One closed loop, which takes over `controller` and can be advanced in parts.
+
+    With `two_threads`, a second thread prepares each chunk while the one before it runs. A
+    `metered` run also sums the squared swing, and logs its running sums.
+    """
+
+    def __init__(
+        self,
+        controller: Controller,
+        plant: Plant,
+        steps: int,
+        seed: np.random.SeedSequence,
+        *,
+        every: int = 1,
+        stop: Stop | None = None,
+        ideal: bool = False,
+        two_threads: bool = False,
+        metered: bool = False,
+    ) -> None:
+        self.controller, self.steps, self.every = controller, steps, every
+        self._metered = metered
+        self.outcome, self.message = "completed", ""
+        self.error: Exception | None = None
+        self.wiring = wiring = Wiring(controller.inputs, controller.dt, ideal=ideal)
+        with wiring.cleanup:  # releases what the plant holds, if setting up fails
+            self._set_up(connect(plant, wiring, controller._probe), seed, stop)
+            self._cleanup = wiring.cleanup.pop_all()
+        self._ready, self._stride = 0, 1 if self.block.interpreted else 512
+        self._coming: Future[None] | None = None
+        self._helper = None
+        if two_threads and steps > 2 * CHUNK:
+            self._helper = self._cleanup.enter_context(ThreadPoolExecutor(1))
+
+    def _set_up(self, measured: Array, seed: np.random.SeedSequence, stop: Stop | None) -> None:
+        wiring, controller, n = self.wiring, self.controller, self.controller.inputs
+        if measured.size != 1:
+            raise ValueError(
+                f"The plant has {measured.size} outputs, but a cost is one number. "
+                "End it with a StaticMap that turns them into a cost."
+            )
+        for feed in wiring.feeds:
+            if (self.steps - 1) * wiring.dt >= feed.signal.duration:
+                raise ValueError(
+                    f"{feed.name} lasts {feed.signal.duration:g} s, but the run takes "
+                    f"{self.steps * wiring.dt:g} s. Shorten the run, or set repeat to true."
+                )
+        # Seeding by name gives a signal the same values whatever else is in the loop.
+        self._streams = [
+            feed.signal.stream(child(seed, zlib.crc32(feed.name.encode())), wiring.dt)
+            for feed in wiring.feeds
+        ]
+        self._traced = {("states", name): port for name, port in wiring.states.items()}
+        self._traced |= {("signals", name): port for name, port in wiring.signals.items()}
+        sums = np.zeros(4)
+        if self._metered:
+            self._traced["known", "sums"] = sums
+        if wiring.moves:
+            known = {"optimum": wiring.optimum, "optimal_cost": wiring.optimal_cost}
+            self._traced |= {("known", k): port for k, port in known.items() if port is not None}
+        else:
+            for judge in wiring.judges:
+                judge()
+        taps = [
+            port.ctypes.data + 8 * i for port in self._traced.values() for i in range(port.size)
+        ]
+
+        rows, width = -(-self.steps // self.every), 8 * (2 * n + 3 + len(taps))
+        if rows * width > MAX_LOG_BYTES:
+            raise ValueError(
+                f"Logging {rows:,} samples takes {rows * width / 2**30:,.1f} GB, past the limit of "
+                f"{MAX_LOG_BYTES / 2**30:g} GB. Keep fewer, with "
+                f"every={math.ceil(self.steps * width / 2**28)} or more."
+            )
+        reach = controller._block.reach
+        self.block = Block(
+            loop,
+            unrolled=True,
+            stages=wiring.stages + (wiring.judges if wiring.moves else []),
+            controller=controller._block,
+            stops=[stop._block(controller, wiring.time)] if stop else [],
+            feeds=np.array([feed.cell.ctypes.data for feed in wiring.feeds], dtype=np.int64),
+            drive=np.empty((len(wiring.feeds), min(self.steps, 2 * CHUNK))),  # a ring
+            taps=np.array(taps, dtype=np.int64),
+            time=wiring.time,
+            dt=wiring.dt,
+            probe=controller._probe,
+            estimate=controller._block.estimate,
+            horizon=np.where(reach > 0, np.abs(controller._probe) + _FAR * reach, np.inf),
+            told=controller._measured,
+            measured=measured,
+            cost=measured if wiring.cost is None else wiring.cost,
+            best=np.full(1, np.nan) if wiring.optimal_cost is None else wiring.optimal_cost,
+            every=self.every,
+            chunk=0,
+            done=0,
+            rows=0,
+            lost=0,
+            metered=self._metered,
+            sums=sums,
+            probe_log=np.empty((rows, n)),
+            estimate_log=np.empty((rows, n)),
+            measured_log=np.empty(rows),
+            cost_log=np.empty(rows),
+            tap_log=np.empty((rows, len(taps))),
+        )
+
+    def __enter__(self) -> Run:
+        return self
+
+    def __exit__(self, *_: object) -> None:
+        self._cleanup.close()
+
+    def _prepare(self, start: int) -> None:
+        """Draw the signals of the chunk from `start`, and touch its pages of the log."""
+        b, stop = self.block, min(start + CHUNK, self.steps)
+        times, at = np.arange(start, stop, dtype=float) * b.dt, start % (2 * CHUNK)
+        for row, stream in zip(b.drive, self._streams, strict=True):
+            row[at : at + times.size] = stream(times)
+        for log in (b.probe_log, b.estimate_log, b.measured_log, b.cost_log, b.tap_log):
+            log[-(-start // self.every) : stop // self.every].reshape(-1)[::_PAGE] = 0.0
+
+    def _next_chunk(self) -> None:
+        if self._coming:
+            self._coming.result()
+        else:
+            self._prepare(self._ready)
+        self._ready = min(self._ready + CHUNK, self.steps)
+        if self._helper and self._ready < self.steps:
+            self._coming = self._helper.submit(self._prepare, self._ready)
+
+    def advance(self, until: int, progress: Callable[[int], None] | None = None) -> None:
+        """Run up to sample `until`, unless the run ends first. Only Ctrl-C is raised."""
+        b = self.block
+        while b.done < until and self.outcome == "completed":
+            try:
+                if b.done == self._ready:
+                    self._next_chunk()
+                b.chunk, began = (
+                    min(self._stride, until - b.done, self._ready - b.done),
+                    time.perf_counter(),
+                )
+                code = b()
+            except Exception as error:
+                self.error = error
+                self._end("failed", f"{type(error).__name__}: {error}")
+                return
+            self._judge(
+                Code.NO_COST if b.done == self.steps and b.lost >= min(b.done, 10) else code
+            )
+            if time.perf_counter() - began < _PATIENCE:
+                self._stride = min(16 * self._stride, CHUNK)
+            if progress:
+                progress(b.done)
+
+    def _judge(self, code: int) -> None:
+        b = self.block
+        if code == Code.STOPPED:
+            self._end("stopped", "a stop criterion was met.")
+        elif code == Code.NO_COST:
+            b.done -= b.lost
+            self._end("diverged", f"the cost became {b.cost[0]:g}, and did not recover.")
+        elif code == Code.BLEW_UP:
+            self._end(
+                "diverged",
+                f"the plant's state blew up, or took over {MAX_STEPS:,} solver steps in a sample.",
+            )
+        elif code == Code.DIVERGED:
+            self._end("diverged", "the probe ran away. Lower the gain, or set bounds.")
+        elif code != Code.OK:
+            self.error = ValueError(self.controller._explain(code))
+            self._end("failed", str(self.error))
+
+    def _end(self, outcome: str, cause: str) -> None:
+        self.outcome = outcome
+        self.message = f"The run {outcome} at t = {self.block.done * self.wiring.dt:g} s: {cause}"
+
+    def interrupt(self) -> None:
+        """Note that the user ended the run."""
+        self.outcome = "interrupted"
+        self.message = f"The run was interrupted at t = {self.block.done * self.wiring.dt:g} s."
+
+    def running_sums(self) -> Array:
+        """The sums ahead of each kept sample of a metered run, and at its end; shape (k + 1, 4)."""
+        return np.vstack([self._logs()["known"]["sums"], self.block.sums])
+
+    def _logs(self) -> dict[str, dict[str, Array]]:
+        logs: dict[str, dict[str, Array]] = {"states": {}, "signals": {}, "known": {}}
+        rows, start = -(-self.block.done // self.every), 0
+        for (group, name), port in self._traced.items():
+            columns = self.block.tap_log[:rows, start : (start := start + port.size)]
+            logs[group][name] = columns if group == "known" else columns[:, 0]
+        return logs
+
+    def result(self) -> Result:
+        """What has happened so far."""
+        b, wiring, n = self.block, self.wiring, self.controller.inputs
+        rows, logs = -(-b.done // self.every), self._logs()
+
+        def known(name: str, size: int) -> Any:
+            port = getattr(wiring, name)
+            steady = None if port is None else np.broadcast_to(port, (rows, size))
+            return logs["known"].get(name, steady)
+
+        best = known("optimal_cost", 1)
+        good, cost, optimal, _ = b.sums.tolist()
+        return Result(
+            u=b.probe_log[:rows],
+            estimate=b.estimate_log[:rows],
+            measured=b.measured_log[:rows],
+            cost=b.cost_log[:rows],
+            optimum=known("optimum", n),
+            optimal_cost=None if best is None else best[:, 0],
+            states=logs["states"],
+            signals=logs["signals"],
+            final_estimate=self.controller.estimate,
+            mean_cost=cost / good if good else math.nan,
+            mean_optimal_cost=optimal / good if good and best is not None else None,
+            steps=b.done,
+            every=self.every,
+            dt=wiring.dt,
+            maximize=self.controller.maximize,
+            rejected=self.controller._block.rejected,
+            outcome=self.outcome,
+            message=self.message,
+            input_names=tuple(wiring.input_names or (f"u[{i}]" for i in range(n))),
+            cost_name=wiring.cost_name,
+            units={name: unit for name, unit in wiring.units.items() if unit},
+            controller=self.controller,
+        )
+
+
+def seed_sequence(seed: Any, *key: int) -> np.random.SeedSequence:
+    """The root of all randomness in a run."""
+    return np.random.SeedSequence(count("seed", seed, least=0, most=2**128), spawn_key=key)
