@@ -107,10 +107,10 @@ def minimize(
     -------
     scipy.optimize.OptimizeResult
         `x` is a centre of the probes, never the luckiest of them, and `fun` the cost measured
-        there. `nfev` counts evaluations and `nit` periods. `status` is 0 if the search converged
-        and 1 if it spent its budget with no `tol` to meet; both are a `success`. It is 2 if the
-        budget was too small, 3 if no finite cost was found, 4 after Ctrl-C, and 99 after
-        ``StopIteration``. `message` says so in words.
+        there: under noise, the median of three fresh samples. `nfev` counts evaluations and `nit`
+        periods. `status` is 0 if the search converged and 1 if it spent its budget with no `tol`
+        to meet; both are a `success`. It is 2 if the budget was too small, 3 if no finite cost
+        was found, 4 after Ctrl-C, and 99 after ``StopIteration``. `message` says so in words.
 
     Examples
     --------
@@ -174,7 +174,7 @@ def _run(
                     report(search.answer, cost.calls, periods)
             except StopIteration:
                 return search.answer, periods, _End.CALLBACK
-        answer = search.finish() if cost.calls < maxfev else search.answer
+        answer = search.finish(maxfev - cost.calls) if cost.calls < maxfev else search.answer
     except KeyboardInterrupt:
         return search.answer, periods, _End.INTERRUPTED
     if not periods:

@@ -26,8 +26,6 @@ class Point(NamedTuple):
 class AdaptiveSearch:
     """Runs `AdaptiveNCM` on the parameters that the bounds leave free."""
 
-    reserve = 0  # evaluations that `finish` cannot do without
-
     def __init__(
         self, cost: Cost, x0: Array, bounds: Array, tol: float | None, amplitude: Any, seed: int
     ) -> None:
@@ -53,13 +51,21 @@ class AdaptiveSearch:
         for value in self.cost(self._whole(self.block.probes)):
             self.controller.tell(value)
 
-    def finish(self) -> Point:
-        """Spend one spare evaluation on the last move, if one sample can be trusted."""
+    def finish(self, spare: float) -> Point:
+        """Under noise, measure the answer afresh. Otherwise see whether the last move beat it."""
+        answer = self.answer
         if self.block.noisy:
-            return self.answer
+            fresh = self.cost(np.tile(answer.x, (int(min(spare, self.reserve)), 1)))
+            good = [value for value in fresh if abs(value) <= LARGEST_COST]
+            return Point(answer.x, float(np.median(good))) if good else answer
         x = self._whole(self.block.centre[None])
-        last, answer = Point(x[0], self.cost(x)[0]), self.answer
+        last = Point(x[0], self.cost(x)[0])
         return last if abs(last.fun) <= LARGEST_COST and not last.fun > answer.fun else answer
+
+    @property
+    def reserve(self) -> int:
+        """Evaluations to keep for `finish`. The median of three survives an outlier."""
+        return 3 if self.block.noisy else 0
 
     @property
     def answer(self) -> Point:
@@ -117,6 +123,6 @@ class PrintedSearch:
         if self.tol is not None and good and not math.isnan(before.fun):
             self.converged = bool(np.abs(self.answer.x - before.x).max() < self.tol)
 
-    def finish(self) -> Point:
+    def finish(self, spare: float) -> Point:
         """Measure the estimate, which no probe has stood on."""
         return Point(self.answer.x, self.cost(self.answer.x[None])[0])

@@ -136,7 +136,7 @@ def _follow_secant(c: Any, curvature: float) -> None:
         return
     for i in range(n):
         y[i] = (c.odd[i] - y[i]) / curvature - s[i]  # what a round bowl fails to explain
-    trust = c.gain**1.2 * min(0.3 * math.sqrt(ss / max(dot(y, y), 1e-300)), 1.0)
+    trust = c.gain * min(0.4 * math.sqrt(ss / max(dot(y, y), 1e-300)), 1.0)
     for i in range(n):
         y[i] = s[i] + trust * y[i]
     sy, along = dot(s, y), dot(s, c.odd)
