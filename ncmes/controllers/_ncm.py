@@ -18,7 +18,7 @@ from ._sequence import Schedule, SequenceNCM
 
 _SWING = 0.2  # [rad] root mean square of the phase that the self-scaling gain aims for
 _SHORTEST_WINDOW = 12
-_STEPS_PER_CYCLE = 14  # of the slowest probe
+_STEPS_PER_CYCLE = 12  # of the slowest probe
 
 
 @dataclass(eq=False)
@@ -47,11 +47,12 @@ class NCM(Controller):
     speed : float
         Multiplies the self-scaling gain. More tracks faster; less is steadier under noise.
     period : int, optional
-        Probes in one period, ``14 (2n - 1)`` by default. Lengthen it for a plant that lags.
+        Probes in one period, ``12 (2n - 1)`` by default. Lengthen it for a plant that lags.
     harmonics : array_like of int, shape (n,), optional
         Cycles of each parameter in one period. By default the odd numbers from ``2n - 1`` on.
-    delay : float
-        A known delay of the plant [s], which is compensated.
+    delay : float, optional
+        A known delay of the plant [s], which is compensated. If it is not given, the self-scaling
+        gain allows for half a sample, since every real plant lags a little.
     clip : float or None
         A change in cost is clipped at this many times its usual size, and a steady drift is taken
         out. That needs the first period to calibrate. None gives the law the raw cost.
@@ -71,7 +72,7 @@ class NCM(Controller):
     speed: float = 1.0
     period: int | None = None
     harmonics: ArrayLike | None = None
-    delay: float = 0.0
+    delay: float | None = None
     clip: float | None = 2.5
     fade: float | None = None
 
@@ -208,7 +209,9 @@ class NCM(Controller):
 
 def delay_in_steps(controller: NCM) -> float:
     """The delay to compensate, in probes."""
-    steps = number("delay", controller.delay, least=0) / (controller.dt * controller.hold)
+    steps = 0.5 if controller.gain is None else 0.0
+    if controller.delay is not None:
+        steps = number("delay", controller.delay, least=0) / (controller.dt * controller.hold)
     if controller.hold > 1:  # only the last sample of a hold counts, which hides a part
         steps = math.floor(steps + 1e-9)
     # The law sees changes of the cost, which are half a step old. The printed law ignores that.

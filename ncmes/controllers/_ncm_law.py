@@ -91,8 +91,8 @@ def _end_window(c: Any) -> None:
     mean = c.wave_sum / c.window
     deviation = c.unit * math.sqrt(max(c.wave_squares / c.window - mean * mean, 0.0))
     c.wave = c.wave_sum = c.wave_squares = 0.0
-    if c.recalibrated:  # take all of the change for an answer to the probes: the cautious guess
-        c.deviation = c.scale / (2 * c.ease)
+    if c.recalibrated:  # a first guess: right under noise, and bold where the slope is clear
+        c.deviation = c.scale / (4 * c.ease)
     elif deviation > 0:
         smooth = c.deviation + 0.25 * (deviation - c.deviation)
         c.deviation = min(max(smooth, deviation / 2), 2 * deviation)

@@ -54,7 +54,7 @@ def effective_gain(controller: Controller, plant: Plant | ArrayLike) -> LagRepor
 
     Behind a sampled filter G with a steady gain of 1, a parameter probed at ω [rad/sample] keeps::
 
-        Re[G(exp(iω))]                            with the self-scaling gain
+        Re[G(exp(iω)) exp(+iω/2)] / cos(ω/2)      with the self-scaling gain
         Re[G(exp(iω)) exp(-iω/2)] / cos(ω/2)      with a fixed gain
 
     Any other sequence is taken with sin and cos. If it is not harmonic, the lag makes its gain
@@ -158,7 +158,8 @@ def _gains(controller: Any, responses: Array) -> Array:
     if isinstance(controller, NCM):
         turn = 2j * np.pi * np.fft.rfftfreq(m)
         response *= np.exp(turn * delay_in_steps(controller))
-        without = np.exp(turn * delay_in_steps(dataclasses.replace(controller, delay=0.0)))
+        untold = dataclasses.replace(controller, delay=0.0) if controller.delay else controller
+        without = np.exp(turn * delay_in_steps(untold))
     (u, v), spectra = np.split(weights, 2), np.split(np.fft.rfft(probes), 2)
 
     def rates(transfer: Any) -> tuple[Array, Any]:

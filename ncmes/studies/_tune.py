@@ -163,7 +163,7 @@ def search_ranges(controller: Controller, settings: Any) -> dict[str, tuple[floa
 
 def _usual_ranges(controller: Controller) -> dict[str, tuple[float, float]]:
     present, n = controller._settings(), controller.inputs
-    step, delay = controller.dt * controller.hold, present.get("delay", 0.0)
+    step, delay = controller.dt * controller.hold, present.get("delay") or 0.0
     ranges = {
         "period": (4.0 * n, 4.0 * max(controller._block.window, 28 * n)),
         "frequency": (0.02 / step, 0.99 * np.pi / step / (1 + (n - 1) / n)),

@@ -69,7 +69,8 @@ def test_the_self_scaling_gain_too(lag):
             / simulate(controller, plant, 3840, check_lag=False).controller.status.gain
         )
 
-    controller, plant = NCM([0, 0], 0.1, speed=0.01, period=48), SLOPE >> LAGS[lag]
+    # The prediction is linear, so the crests of the two waves must not be clipped.
+    controller, plant = NCM([0, 0], 0.1, speed=0.01, period=48, clip=5), SLOPE >> LAGS[lag]
     assert_allclose(effective_gain(controller, plant).gain, rate(plant) / rate(SLOPE), rtol=0.02)
 
 
@@ -91,7 +92,7 @@ def test_a_model_a_plant_and_a_step_response_all_give_the_closed_form(gain):
     omega = 2 * np.pi * np.array([2, 3]) / 32
     z = np.exp(1j * omega)
     g = z * model.sample(0.5)(z) / 3
-    expected = (g / np.sqrt(z)).real / np.cos(omega / 2) if gain else g.real
+    expected = (g * z ** (-0.5 if gain else 0.5)).real / np.cos(omega / 2)
     measured = ct.step_response(model, np.arange(100) * 0.5).outputs[1:]
     for lag in (from_control(model), SLOPE >> from_control(model), measured):
         assert_allclose(effective_gain(controller, lag).gain, expected, atol=1e-4)
@@ -119,7 +120,7 @@ def test_a_slow_creep_behind_a_jump_is_not_taken_for_rest():
     assert_allclose(effective_gain(NCM([0], 0.1), plant).gain, -1, atol=0.01)
 
 
-@pytest.mark.parametrize("lag", [Sensor(delay=6), TransferFunction(1, [9, 6, 1])])
+@pytest.mark.parametrize("lag", [Sensor(delay=6), TransferFunction(1, [8, 12, 6, 1])])
 def test_a_lag_makes_the_loop_climb_and_the_advice_cures_it(lag):
     controller, plant = NCM([0], 0.1, bounds=(-5, 5)), BOWL >> lag
     with pytest.warns(LagWarning, match="parameter 0 .* moves the wrong way") as caught:

@@ -1,6 +1,7 @@
 """What every controller gets from shared code."""
 
 import copy
+import functools
 import pickle
 from decimal import Decimal
 from fractions import Fraction
@@ -60,6 +61,8 @@ def test_asking_changes_nothing_and_starts_at_x0(make):
 
 
 def test_hold_repeats_each_probe_and_counts_its_last_sample(make):
+    if make is CONTROLLERS["ncm"]:  # or it allows for a slight lag, except where a hold hides that
+        make = functools.partial(make, delay=0)
     held = drive(make([0, 1], hold=3, dt=1 / 3), lambda u, k: bowl(u) if k % 3 == 2 else 99.0, 600)
     assert_array_equal(held, np.repeat(drive(make([0, 1]), cost, 200), 3, axis=0))
 
