@@ -9,11 +9,11 @@ from dataclasses import KW_ONLY, dataclass
 import numpy as np
 from numpy.typing import ArrayLike
 
-from .._checks import Array, count, flag
+from .._checks import Array, flag
 from ._adaptive_costs import FAILED
 from ._adaptive_law import step
 from ._base import Controller, Law, Status
-from ._differences import _MASK, _mix
+from ._random import key
 
 
 @dataclass(eq=False)
@@ -89,7 +89,7 @@ class AdaptiveNCM(Controller):
         period, k = 2 * n + 2, np.arange(1, n + 1)
         constants = {
             "restarts": flag("restarts", self.restarts),
-            "key": _mix(count("seed", self.seed, least=0) % _MASK),
+            "key": key(self.seed),
             "home": x0.copy(),
             "harmonics": np.sin(2 * np.pi * np.outer(k, k) / period) * math.sqrt(4 / period),
             # Scratch space.

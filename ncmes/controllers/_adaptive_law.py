@@ -13,7 +13,7 @@ from .._checks import Array
 from .._kernel import helper
 from ._adaptive_costs import FAILED, replace_failures, split, summarise
 from ._adaptive_probes import combine, copy, dot, lay_out, shift, square_up, turn
-from ._differences import _uniform
+from ._random import random_normal
 from ._shell import LARGEST_COST, admit, advance, clamp, emit
 
 _GROWTH = 1.4  # the most that the probes grow in a period
@@ -197,8 +197,7 @@ def _end_descent(c: Any) -> float:
         copy(c.record, c.best)
         c.best_cost = c.record_cost
     for j in range(c.centre.size):
-        radius = math.sqrt(-2 * math.log(_uniform(c)))
-        c.offset[j] = radius * math.cos(2 * math.pi * _uniform(c))
+        c.offset[j] = random_normal(c)
     copy(c.home, c.centre)
     shift(c, c.offset)
     _begin(c)

@@ -12,7 +12,7 @@ from typing import Any
 from .._checks import Array
 from .._kernel import helper
 from ._adaptive_fold import fold, unfold
-from ._differences import _uniform
+from ._random import random_sign
 
 _MARGIN = 0.25  # of the reach: how far inside a bound the fold starts to bend
 _WIDEST = 1e12  # swing, in reaches
@@ -58,7 +58,7 @@ def turn(c: Any, growth: float) -> None:
     """
     n = c.centre.size
     for i in range(n):
-        sign = 1.0 if _uniform(c) < 0.5 else -1.0
+        sign = random_sign(c)
         # The last gradient and the last move ride along, as two more columns.
         for j in range(n):
             c.unmixed[i, j] = sign * growth * c.basis[i, j]

@@ -228,8 +228,8 @@ class Controller(abc.ABC):
             setattr(self._block, name, value)
 
     def _explain(self, code: int) -> str:
-        """Say why a step ended with `code`."""
-        return f"The controller's probe grew past {LARGEST_PROBE:g}. Lower its gain or set bounds."
+        """Say why the law refused a step."""
+        return f"The controller's law ended with {Code(code).name}."
 
     def _build(self) -> None:
         n, settings = self.inputs, vars(self)

@@ -9,13 +9,13 @@ from typing import Any, ClassVar
 import numpy as np
 from numpy.typing import ArrayLike
 
-from .._checks import count, number, vector
+from .._checks import number, vector
 from .._kernel import helper
 from ._base import Controller, Law
+from ._random import key, random_normal, random_sign
 from ._shell import admit, advance, clamp, emit
 
 _SIGNS, _SPHERE, _AXES = range(3)
-_MASK = 0xFFFFFFFF
 
 
 @dataclass(eq=False)
@@ -34,7 +34,7 @@ class _Differences(Controller):
         n = self.inputs
         constants = {
             "directions": self._directions,
-            "key": _mix(count("seed", getattr(self, "seed", 0), least=0) % _MASK),
+            "key": key(getattr(self, "seed", 0)),
             "first_gain": vector("gain", self.gain, n, positive=True),
             "gain_decay": number("gain_decay", self.gain_decay, least=0, most=1),
             "amplitude_decay": number("amplitude_decay", self.amplitude_decay, least=0, most=1),
@@ -126,21 +126,6 @@ class KieferWolfowitz(_Differences):
     _directions = _AXES
 
 
-@helper
-def _mix(word: int) -> int:
-    """Wellons's 32-bit integer hash."""
-    word = ((word ^ (word >> 16)) * 0x7FEB352D) & _MASK
-    word = ((word ^ (word >> 15)) * 0x846CA68B) & _MASK
-    return word ^ (word >> 16)
-
-
-@helper
-def _uniform(c: Any) -> float:
-    """A number in (0, 1). It hashes a counter, so that a checkpoint holds all that it needs."""
-    c.draws += 1
-    return (_mix(_mix(c.draws & _MASK) ^ c.key) + 0.5) / 2.0**32
-
-
 def _step(c: Any) -> int:
     if admit(c):
         if c.side == 1:
@@ -183,10 +168,9 @@ def _choose_direction(c: Any) -> None:
         if c.directions == _AXES:
             c.direction[i] = 1.0 if i == c.axis else 0.0
         elif c.directions == _SIGNS:
-            c.direction[i] = 1.0 if _uniform(c) < 0.5 else -1.0
+            c.direction[i] = random_sign(c)
         else:
-            radius = math.sqrt(-2 * math.log(_uniform(c)))
-            c.direction[i] = radius * math.cos(2 * math.pi * _uniform(c))
+            c.direction[i] = random_normal(c)
             squares += c.direction[i] ** 2
     if c.directions == _SPHERE:
         for i in range(c.direction.size):

@@ -102,8 +102,6 @@ class SequenceNCM(Controller):
 
     def _explain(self, code: int) -> str:
         c = self._block
-        if code != Code.OUT_OF_DOMAIN:
-            return super()._explain(code)
         if not (c.planned > 0).all() or not np.isfinite(c.planned).all():
             return (
                 f"The schedules give step_size={c.planned[0]:g} and gain={c.planned[1]:g} in "

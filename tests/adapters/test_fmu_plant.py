@@ -2,84 +2,23 @@
 
 import os
 import pickle
-import re
-import shutil
-import subprocess
 import sys
 import tempfile
 import zipfile
 from concurrent.futures import ThreadPoolExecutor
-from pathlib import Path
 
 import numpy as np
 import pytest
 from numpy.testing import assert_allclose, assert_array_equal
+from tank import build_tank, description
 
 from ncmes import FMU, NCM, ODE, LagWarning, open_loop, simulate
 from ncmes.signals import Step
 
-fmpy = pytest.importorskip("fmpy")
-pytestmark = pytest.mark.skipif(not shutil.which("gcc"), reason="needs gcc")
-
-FIXED = 'causality="parameter" variability="fixed"'
-VARIABLES = [  # in the order of their value references
-    ("inflow", "Real", 'causality="input"', 'start="0" unit="m3/s"'),
-    ("target", "Real", 'causality="parameter" variability="tunable"', 'start="2" unit="m"'),
-    ("lag", "Real", FIXED, 'start="0.5"'),
-    ("level", "Real", 'initial="exact"', 'start="0" unit="m"'),
-    ("loss", "Real", 'causality="output"', 'unit="W"'),
-    ("last", "Real", FIXED, 'start="1e9"'),
-    ("brim", "Real", FIXED, 'start="1e9"'),
-    ("steps", "Integer", 'variability="discrete"', ""),
-    ("flipped", "Boolean", FIXED, 'start="false"'),
-    ("offset", "Integer", FIXED, 'start="0"'),
-]
-
-
-def description(version, kind="CoSimulation"):
-    lines = []
-    for i, (name, type_, role, details) in enumerate(VARIABLES):
-        head = f'name="{name}" valueReference="{i}" {role}'
-        if version == 2:
-            lines.append(f"<ScalarVariable {head}><{type_} {details}/></ScalarVariable>")
-        else:
-            type_ = {"Real": "Float64", "Integer": "Int32"}.get(type_, type_)
-            lines.append(f"<{type_} {head} {details}/>")
-    token = "guid" if version == 2 else "instantiationToken"
-    return (
-        f'<fmiModelDescription fmiVersion="{version}.0" modelName="tank" {token}="1">'
-        f'<{kind} modelIdentifier="tank"/><ModelVariables>{"".join(lines)}</ModelVariables>'
-        "<ModelStructure/></fmiModelDescription>"
-    )
-
 
 @pytest.fixture(scope="module", params=[2, 3], ids=["fmi2", "fmi3"])
 def tank(request, tmp_path_factory):
-    version, folder = request.param, tmp_path_factory.mktemp("fmu")
-    source = Path(__file__).with_name("tank.c").read_text()
-    # FMI wants every function to exist. Those that the tank has no use for report an error.
-    header = (Path(fmpy.__file__).parent / "c-code" / f"fmi{version}Functions.h").read_text()
-    wanted = set(re.findall(rf"#define (fmi{version}\w+)\s+fmi{version}FullName", header))
-    rest = "".join(f"__attribute__((weak)) int {name}() {{ return 3; }}\n" for name in wanted)
-    (folder / "tank.c").write_text(source)
-    (folder / "rest.c").write_text(rest)
-    command = [
-        "gcc",
-        "-shared",
-        "-fPIC",
-        f"-DFMI={version}",
-        "tank.c",
-        "rest.c",
-        "-lm",
-        "-o",
-        "lib",
-    ]
-    subprocess.run(command, cwd=folder, check=True)
-    platform = fmpy.platform if version == 2 else fmpy.platform_tuple
-    with zipfile.ZipFile(folder / "tank.fmu", "w") as archive:
-        archive.writestr("modelDescription.xml", description(version))
-        archive.write(folder / "lib", f"binaries/{platform}/tank{fmpy.sharedLibraryExtension}")
-    return folder / "tank.fmu"
+    return build_tank(tmp_path_factory.mktemp("fmu"), request.param)
 
 
 @pytest.fixture
@@ -189,5 +128,5 @@ def test_files_that_cannot_run(tmp_path, scratch):
 
 def test_without_fmpy_the_error_names_the_extra(monkeypatch):
     monkeypatch.setitem(sys.modules, "fmpy", None)
-    with pytest.raises(ImportError, match=r"ncmes\[fmi\]"):
+    with pytest.raises(ImportError, match="its fmi extra"):
         FMU("model.fmu", "inflow", "loss")

@@ -7,6 +7,8 @@ import sys
 from pathlib import Path
 
 import pytest
+from c_programs import run
+from tank import build_tank
 
 ROOT = Path(__file__).parents[2]
 PAGES = [ROOT / "README.md", *sorted((ROOT / "docs").glob("*.md"))]
@@ -31,12 +33,16 @@ def test_page(page):
     import matplotlib.pyplot as plt
 
     text, scope = page.read_text(encoding="utf-8"), {"__name__": "__main__"}
+    if "`tank.fmu`" in text:
+        build_tank(Path.cwd())
     for language, code in re.findall(r"^```(\w*)\n(.*?)^```", text, re.MULTILINE | re.DOTALL):
         assert language in ("python", "sh", "toml", "c", "text", "math")
         if language == "python":
             exec(compile(code, page.name, "exec"), scope)
         elif language == "toml":
             Path(re.match(r"# (\S+\.toml)\n", code)[1]).write_text(code, encoding="utf-8")
+        elif language == "c":
+            run("gcc", "-std=c99", "-Wall", "-Werror", "-Ifirmware", "-xc", "-c", "-", text=code)
         elif language == "sh" and not code.startswith("python3 -m venv"):  # .ci/run runs those
             succeeds("bash", "-ec", code)
     plt.close("all")
