@@ -5,7 +5,9 @@ from __future__ import annotations
 import codecs
 import contextlib
 import os
+import re
 import uuid
+import warnings
 from collections.abc import Iterator
 from pathlib import Path
 from typing import Any, TypeAlias
@@ -16,6 +18,9 @@ StrPath: TypeAlias = str | os.PathLike[str]
 
 MAX_FILE_BYTES = 256 * 2**20
 
+_CODE_PAGES = ("cp1252", "latin-1")
+# What another script looks like in those, or UTF-8 that one stray byte has spoilt.
+_GARBLED = re.compile(r"[^\0-\x7f]{3,20}|[ÂÃ][^\0-\x7f]")
 _MARKS = [
     (codecs.BOM_UTF32_LE, "utf-32"),
     (codecs.BOM_UTF32_BE, "utf-32"),
@@ -54,6 +59,12 @@ def read_text(path: StrPath, *, encoding: str | None = None, most: int = MAX_FIL
         except LookupError:
             raise ValueError(f"encoding={name!r} is not known. Try 'cp1252'.") from None
         if "\0" not in text:
+            if not encoding and name in _CODE_PAGES and (odd := _GARBLED.search(text)):
+                warnings.warn(
+                    f"{path} is not UTF-8, and as Western text it has {odd[0]!r}. "
+                    "If that is garbled, save it as UTF-8.",
+                    stacklevel=2,
+                )
             text = text.replace("\r\r\n", "\n").replace("\r\n", "\n").replace("\r", "\n")
             return text.lstrip("\ufeff").removesuffix("\x1a")
     raise ValueError(f"{path} is not {encoding or 'plain'} text. Save it as UTF-8 text.")
@@ -65,7 +76,7 @@ def _encodings(data: bytes) -> list[str]:
             return [name]
     if b"\0" in data[:200]:  # UTF-16 without a mark: the zeros show its byte order
         return ["utf-16-le" if data[1:200:2].count(0) > data[0:200:2].count(0) else "utf-16-be"]
-    return ["utf-8", "cp1252", "latin-1"]
+    return ["utf-8", *_CODE_PAGES]
 
 
 @contextlib.contextmanager

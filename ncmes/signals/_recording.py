@@ -83,7 +83,7 @@ class Recording(Samples):
     """A column of a CSV file, played back over time like `Samples`.
 
     The encoding, the separator, the decimal mark and the header row are found from the file. Gaps
-    are filled by interpolation, with a warning. The last four arguments settle what a file leaves
+    are filled by interpolation, with a warning. The last five arguments settle what a file leaves
     open.
 
     Parameters
@@ -103,6 +103,8 @@ class Recording(Samples):
     decimal : {".", ","}, optional
     date_format : str, optional
         As for `datetime.strptime`.
+    time_unit : {"ns", "us", "ms", "s", "min", "h", "d"}, optional
+        Of times that are numbers. By default it is that in the header, or else seconds.
     encoding : str, optional
         For files in neither Unicode nor a Western code page.
     """
@@ -119,6 +121,7 @@ class Recording(Samples):
         missing: float | None = None,
         decimal: str | None = None,
         date_format: str | None = None,
+        time_unit: str | None = None,
         encoding: str | None = None,
     ) -> None:
         columns = list(time) if isinstance(time, list | tuple) else [time] if time else []
@@ -126,20 +129,21 @@ class Recording(Samples):
             if not isinstance(text, str):
                 raise TypeError(f"{brief(text)} is not text. Give names and formats in quotes.")
         table = Table(file, column, encoding=encoding, decimal=decimal)
-        lines, values = table.numbers(column)
-        if missing is not None:
-            values[values == number("missing", missing)] = np.nan
         if dt is None and not columns:
             columns = next((names for names in _TIME_COLUMNS if all(map(table.has, names))), [])
             if not columns:
                 table.refuse("its rows have no times. Give dt, or name the column as time.")
+        table.rows_count = not columns
+        lines, values = table.numbers(column)
+        if missing is not None:
+            values[values == number("missing", missing)] = np.nan
         if len(table.header) == 1 and len(set(spacing := np.diff(lines).tolist())) > 1:
             table.refuse(
                 "an empty line in a file of one column may be a gap or mere spacing. "
                 "Write NaN there, or remove it.",
                 lines[spacing.index(max(spacing))] + 1,
             )
-        times = read_times(table, columns, date_format) if columns else None
+        times = read_times(table, columns, date_format, time_unit) if columns else None
         gaps = np.isnan(values)
         if gaps.all():
             table.refuse(f"the column {column!r} holds no numbers. Choose another.")

@@ -55,6 +55,8 @@ def _has_values(cells: list[str]) -> bool:
 class Table:
     """The rows of `file` under the header that holds `column`."""
 
+    rows_count = True  # whether a row of nothing but gaps holds a place, as it does without times
+
     def __init__(
         self, file: StrPath, column: str, *, encoding: str | None = None, decimal: str | None = None
     ) -> None:
@@ -148,6 +150,8 @@ class Table:
             if line <= self._start or not "".join(cells).strip():
                 continue
             if cells == self.header or (cells[0][:1] == "#" and cells[0].casefold() not in _GAPS):
+                continue
+            if not self.rows_count and all(cell.strip().casefold() in _GAPS for cell in cells):
                 continue
             if width == 1:
                 cells = [self._delimiter.join(cells).rstrip(self._delimiter)]

@@ -7,12 +7,14 @@ import warnings
 
 import numpy as np
 
-from .._checks import Array, brief
+from .._checks import Array, brief, choice
 from ._table import Table
 
 _SECONDS = {
     name: seconds
     for names, seconds in [
+        ("ns nanosecond nanoseconds", 1e-9),
+        ("us μs microsecond microseconds", 1e-6),
         ("ms millisecond milliseconds", 1e-3),
         ("s sec second seconds", 1.0),
         ("min minute minutes", 60.0),
@@ -21,10 +23,14 @@ _SECONDS = {
     ]
     for name in names.split()
 }
+_SPREADSHEET_DAYS = 25569, 73051  # 1970 and 2100
+_LATEST_UNIX_TIME = 1e11  # [s] as milliseconds, this is in 1973
 _DAY_AND_MONTH = re.compile(r"(\d{1,2})([./-])(\d{1,2})\2(\d{4}|\d{2})(?!\d),?")
 
 
-def read_times(table: Table, columns: list[str], date_format: str | None) -> Array:
+def read_times(
+    table: Table, columns: list[str], date_format: str | None, time_unit: str | None
+) -> Array:
     """Return each row's time [s] after the first row's. Several columns are read as one."""
     parts = [table.cells(column) for column in columns]
     lines = parts[0][0]
@@ -32,7 +38,7 @@ def read_times(table: Table, columns: list[str], date_format: str | None) -> Arr
     if date_format or re.search(r":|\d[./-]\w+[./-]\d|[^\W\d]{3}", texts[0]):
         readings = _dates(texts, date_format)
     else:
-        readings = [table.numbers(columns[0])[1] * _unit(table, columns[0])]
+        readings = [_seconds(table, columns[0], time_unit)]
 
     def faults(times: Array) -> np.ndarray:
         return np.isnan(times) | (np.diff(times, prepend=-np.inf) <= 0)
@@ -56,11 +62,32 @@ def read_times(table: Table, columns: list[str], date_format: str | None) -> Arr
     return sound[0]
 
 
-def _unit(table: Table, column: str) -> float:
-    unit = table.unit(column).casefold()
+def _seconds(table: Table, column: str, time_unit: str | None) -> Array:
+    """Read times that are numbers. They are seconds, unless something says or suggests not."""
+    lines, values = table.numbers(column)
+    if time_unit is not None:
+        return values * _SECONDS[choice("time_unit", time_unit, _SECONDS)]
+    name, unit = column.casefold(), table.unit(column).casefold()
     if unit and unit not in _SECONDS:
-        table.refuse(f"the time unit {brief(unit)} is not known. Use ms, s, min, h or d.")
-    return _SECONDS.get(unit or re.split(r"[\s_]", column.casefold())[-1], 1.0)
+        table.refuse(
+            f"the time unit {brief(unit)} is not known. Set time_unit: ms, s, min, h or d."
+        )
+    if seconds := _SECONDS.get(unit or re.split(r"[\s_]", name)[-1]):
+        return values * seconds
+    dated = "date" in name or "stamp" in name
+    if _SPREADSHEET_DAYS[0] < values[0] < _SPREADSHEET_DAYS[1] and (
+        dated or (values != values.round(3)).any()
+    ):
+        other = "a spreadsheet's date in days", "d"
+    elif values[0] > _LATEST_UNIX_TIME:
+        other = "milliseconds or less since 1970", "ms"
+    else:
+        return values
+    table.refuse(
+        f"the time {values[0]:.15g} may be seconds, or {other[0]}. "
+        f'Set time_unit = "s" or time_unit = "{other[1]}".',
+        lines[0],
+    )
 
 
 def _dates(texts: list[str], date_format: str | None) -> list[Array]:

@@ -51,11 +51,14 @@ def test_encodings_and_line_ends(read, encoding, ending):
         "Wärme,,\n,,\n" + CLEAN,
         "# " + CLEAN + "# the end\n",
         CLEAN.replace("other\n", "other\ns,W,-\n"),
+        CLEAN.replace("other\n", "other\n-,-,-\n"),
         CLEAN.replace("\n", "\n\n,,\n"),
         CLEAN.replace("\n", ",\n"),
         CLEAN.replace("time,Wärme", " TIME , wärme (W/m²) "),
         CLEAN.replace("8\n", "8\ntime,Wärme,other\n"),
         "time [min],Wärme\n10,1.5\n11,1200.25\n13,-3",
+        "time,Wärme\n36000,1.5\n36060,1200.25\n36180,-3",
+        dated(1_710_000_000, 1_710_000_060, 1_710_000_180),
         "time,Wärme\nmin,W\n0,1.5\n1,1200.25\n3,-3",
         "Date,Time,Wärme\n31.12.2023,23:59,1.5\n31.12.2023,24:00,1200.25\n01.01.2024,00:02,-3",
         dated("2024-03-01 10:00:00", "2024-03-01 10:01:00", "2024-03-01 10:03:00"),
@@ -79,6 +82,18 @@ def test_gaps_are_filled_with_a_warning(read, gap):
         )
 
 
+def test_without_times_a_row_of_gaps_holds_its_place(read):
+    with pytest.warns(UserWarning, match="1 gap"):
+        assert_array_equal(read("a,Wärme\n0,1\n-,-\n0,3\n0,4", dt=60), [1, 2, 3, 4])
+
+
+@pytest.mark.parametrize(("title", "encoding"), [("Замер", "cp1251"), ("WÃ¤rme ë", "cp1252")])
+def test_text_that_may_be_garbled_is_pointed_out(read, title, encoding):
+    text = title + "\n" + CLEAN.replace("Wärme", "heat")
+    with pytest.warns(UserWarning, match="save it as UTF-8"):
+        assert_array_equal(read(text, encoding, column="heat"), EXPECTED)
+
+
 def test_one_column_with_decimal_commas(read):
     assert_array_equal(read("Wärme\n1,5\n2\n3,25\n4\n", dt=60), [1.5, 2, 3.25, 4])
 
@@ -89,6 +104,9 @@ def test_one_column_with_decimal_commas(read):
         ("t;Wärme\n0;1,200\n60;1,300", "line 2.*Set decimal", {"decimal": ","}, 1.3),
         ("t;Wärme\n0;1.200\n60;1.300", "line 2.*Set decimal", {"decimal": ","}, 1300),
         ("a,Wärme\n0,1\n1,2", "Give dt", {"dt": 60}, 2),
+        ("Date,Wärme\n45364,0\n45365,1440", "spreadsheet.*time_unit", {"time_unit": "d"}, 1),
+        ("t,Wärme\n45364,0\n45364.0625,90", "spreadsheet.*time_unit", {"time_unit": "d"}, 1),
+        ("t,Wärme\n1.7e12,0\n1.70000012e12,2", "1970.*time_unit", {"time_unit": "ms"}, 1),
         (
             "t,Wärme\n01/02/2024,0\n02/02/2024,1440",
             "day or with the month.*date_format",
