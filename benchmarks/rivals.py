@@ -1,7 +1,7 @@
 """The NCM against its rivals, all tuned on one budget: ``python benchmarks/rivals.py [CACHE]``.
 
 A bowl whose minimum drifts, for three sizes, with and without a lagging actuator, under four
-noises. It takes about a quarter of an hour on two cores, and resumes from CACHE.
+noises. It takes about five minutes on two cores, and resumes from CACHE.
 """
 
 from __future__ import annotations

@@ -7,7 +7,7 @@ import sys
 import tempfile
 import tracemalloc
 from collections.abc import Callable
-from concurrent.futures import ThreadPoolExecutor
+from concurrent.futures import Executor, ProcessPoolExecutor, ThreadPoolExecutor
 from pathlib import Path
 
 import numpy as np
@@ -59,15 +59,15 @@ def growth(folder: Path) -> None:
 
 
 def cores() -> None:
-    def job(threads: int) -> Callable[[], object]:
-        pool = ThreadPoolExecutor(threads)
+    def job(pool: Executor, steps: int) -> Callable[[], object]:
         return lambda: ncmes.monte_carlo(*parts(2), steps, 2 * 10**7 // steps, executor=pool)
 
     rows = []
-    for steps in (10_000, 100_000, 1_000_000):
-        one, two = best_times(job(1), job(2), repeats=5)
-        rows.append([f"{steps:,}", f"{one:.2f}", f"{one / two:.2f}"])
-    table(["Steps a run", "One thread [s]", "Speed of two, over that"], rows)
+    with ThreadPoolExecutor(1) as one, ThreadPoolExecutor(2) as two, ProcessPoolExecutor(2) as far:
+        for steps in (10_000, 100_000, 1_000_000):
+            base, *times = best_times(*(job(pool, steps) for pool in (one, two, far)), repeats=9)
+            rows.append([f"{steps:,}", f"{base:.2f}", *(f"{base / t:.2f}" for t in times)])
+    table(["Steps a run", "One core [s]", "Speed of two threads", "Of two processes"], rows)
 
 
 def start_up() -> None:
