@@ -1,11 +1,13 @@
 """Settings for the whole suite."""
 
 import os
+import signal
 
 import pytest
 
 os.environ["MPLBACKEND"] = "Agg"
 os.environ.setdefault("OMP_NUM_THREADS", "1")  # the tests share the cores among themselves
+signal.signal(signal.SIGINT, signal.default_int_handler)  # a background job starts without it
 
 
 @pytest.hookimpl(wrapper=True)

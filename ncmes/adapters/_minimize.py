@@ -6,7 +6,7 @@ import enum
 import inspect
 import math
 import warnings
-from collections.abc import Callable
+from collections.abc import Callable, Iterable
 from concurrent.futures import Executor
 from typing import TYPE_CHECKING, Any
 
@@ -34,6 +34,8 @@ class _End(enum.Enum):
     SHORT = 2, False, "The budget ran out before tol was met. Raise maxfev, maxiter or tol."
     NO_PERIOD = 2, False, "The budget does not cover one period of probes. Raise maxfev."
     FAILED = 3, False, "The cost is not finite at the estimate. Check fun and x0."
+    HEMMED_IN = 3, False, "The cost fails right beside the estimate. Check fun, or give bounds."
+    DIVERGED = 3, False, "The probes ran away, or all of them fail. Lower step_size, or check fun."
     INTERRUPTED = 4, False, "Interrupted. This is the best estimate so far."
     CALLBACK = 99, False, "`callback` raised `StopIteration`."
 
@@ -109,8 +111,8 @@ def minimize(
         `x` is a centre of the probes, never the luckiest of them, and `fun` the cost measured
         there: under noise, the median of three fresh samples. `nfev` counts evaluations and `nit`
         periods. `status` is 0 if the search converged and 1 if it spent its budget with no `tol`
-        to meet; both are a `success`. It is 2 if the budget was too small, 3 if no finite cost
-        was found, 4 after Ctrl-C, and 99 after ``StopIteration``. `message` says so in words.
+        to meet; both are a `success`. It is 2 if the budget was too small, 3 if the cost or
+        the probes kept failing, 4 after Ctrl-C, and 99 after ``StopIteration``. `message` says so in words.
 
     Examples
     --------
@@ -120,14 +122,12 @@ def minimize(
     _refuse(constraints, unused)
     cost, report = Cost(fun, args, vectorized, executor), _reporter(callback)
     start = vector("x0", x0)
-    if isinstance(bounds, list | tuple | np.ndarray) and len(bounds) == 1:
-        bounds = bounds[0]  # SciPy lets a list of one pair stand for all
-    low, high = intervals("bounds", bounds, start.size)
+    low, high = intervals("bounds", _plain_bounds(bounds), start.size)
     start, box = np.clip(start, low, high), np.column_stack([low, high])
     tol = None if tol is None else number("tol", tol, least=0)
-    if maxfev is None and maxiter is None:
-        maxfev = 1000 * start.size
     budget = _limit("maxfev", maxfev), _limit("maxiter", maxiter)
+    if min(budget) == math.inf:
+        budget = 1000 * start.size, math.inf
 
     printed = {"step_size": step_size, "sequence": sequence, "functions": functions, "gain": gain}
     printed = {name: value for name, value in printed.items() if value is not None}
@@ -160,15 +160,15 @@ def _run(
     maxiter: float,
     report: Callable[[Point, int, int], Any] | None,
 ) -> tuple[Point, int, _End]:
-    cost, periods, met = search.cost, 0, False
+    cost, periods = search.cost, 0
     try:
         search.start()
-        while not met and periods < maxiter:
-            if cost.calls + search.period + search.reserve > maxfev:
+        while not search.stopped and periods < maxiter:
+            spare = maxfev - cost.calls - search.period - search.reserve
+            if spare < 0:
                 break
-            search.step()
+            search.step(spare)
             periods += 1
-            met = search.tol is not None and search.converged
             try:
                 if report:
                     report(search.answer, cost.calls, periods)
@@ -179,8 +179,11 @@ def _run(
         return search.answer, periods, _End.INTERRUPTED
     if not periods:
         return answer, periods, _End.NO_PERIOD
+    if search.stuck:
+        printed = isinstance(search, PrintedSearch)
+        return answer, periods, _End.DIVERGED if printed else _End.HEMMED_IN
     if search.tol is not None:
-        return answer, periods, _End.CONVERGED if met else _End.SHORT
+        return answer, periods, _End.CONVERGED if search.converged else _End.SHORT
     return answer, periods, _End.SPENT_CONVERGED if search.converged else _End.SPENT
 
 
@@ -221,8 +224,21 @@ def _refuse(constraints: Any, unused: dict[str, Any]) -> None:
             warnings.warn(f"ncmes.minimize does not use {name}.", RuntimeWarning, stacklevel=3)
 
 
+def _plain_bounds(bounds: Any) -> Any:
+    """SciPy also takes an iterator of pairs, ends as arrays, and a list of one pair for all."""
+    if isinstance(bounds, str) or not isinstance(bounds, Iterable):
+        return bounds
+    pairs = [
+        [end.item() if isinstance(end, np.ndarray) and end.size == 1 else end for end in pair]
+        if isinstance(pair, list | tuple)
+        else pair
+        for pair in bounds
+    ]
+    return pairs[0] if len(pairs) == 1 else pairs
+
+
 def _limit(name: str, value: Any) -> float:
-    return math.inf if value is None else count(name, value)
+    return math.inf if value is None or value == math.inf else count(name, value)
 
 
 def _integer(seed: Any) -> int:

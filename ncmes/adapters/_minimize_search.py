@@ -1,4 +1,8 @@
-"""The two searches behind `minimize`. Each feeds a controller, one period at a time."""
+"""The two searches behind `minimize`. Each feeds a controller, one period at a time.
+
+After each `step`, a search says whether it has `converged`, has `stopped` because of `tol`, or is
+`stuck` among failures.
+"""
 
 from __future__ import annotations
 
@@ -14,6 +18,7 @@ from ..exploration import harmonic
 from ._minimize_cost import Cost
 
 _NO_SCALE = 1e9  # bounds this far apart say nothing about the size of a parameter
+_RETRIES = 3  # of an evaluation that fails by chance
 
 
 class Point(NamedTuple):
@@ -21,6 +26,10 @@ class Point(NamedTuple):
 
     x: Array
     fun: float
+
+
+def _good(costs: Any) -> Any:
+    return np.abs(costs) <= LARGEST_COST
 
 
 class AdaptiveSearch:
@@ -43,40 +52,62 @@ class AdaptiveSearch:
         )
         self.block = self.controller._block
         self.period: int = self.block.window
+        self.converged = self.stopped = self.stuck = False
 
     def start(self) -> None:
         self.controller.tell(self.cost(self.x0[None])[0])
 
-    def step(self) -> None:
-        for value in self.cost(self._whole(self.block.probes)):
+    def step(self, spare: float) -> None:
+        """Do one period. Up to `spare` more evaluations may replace those that fail by chance."""
+        probes, descents = self._whole(self.block.probes), self.block.descents
+        costs = np.array(self.cost(probes))
+        for _ in range(_RETRIES if self.block.flaky else 0):
+            again = np.flatnonzero(~_good(costs))
+            if 0 < again.size <= spare:
+                costs[again], spare = self.cost(probes[again]), spare - again.size
+        for value in costs.tolist():
             self.controller.tell(value)
+        close = self.tol is not None and np.ptp(self.block.probes, axis=0).max() < self.tol
+        ended = bool(close or self.block.descents > descents)
+        if ended and spare >= 1:
+            self._confirm()
+        # Probes shrink at the edge of a region that fails just as they do around a minimum.
+        good = _good(np.delete(costs, [self.period // 2 - 1, -1]))
+        clear = good.any() if self.block.flaky else good.all()
+        self.converged |= ended and bool(clear)
+        self.stopped = ended and self.tol is not None
+        self.stuck = not self.converged and (self.stopped or not good.any())
+
+    def _confirm(self) -> None:
+        """Measure the best centre again, in case both of its samples were outliers."""
+        c, answer = self.block, self.answer
+        if not self.reserve and (value := self.cost(answer.x[None])[0]) > answer.fun:
+            name = "best_cost" if c.best_cost < c.record_cost else "record_cost"
+            setattr(c, name, min(value, LARGEST_COST))
 
     def finish(self, spare: float) -> Point:
         """Under noise, measure the answer afresh. Otherwise see whether the last move beat it."""
         answer = self.answer
-        if self.block.noisy:
+        if self.reserve:
             fresh = self.cost(np.tile(answer.x, (int(min(spare, self.reserve)), 1)))
-            good = [value for value in fresh if abs(value) <= LARGEST_COST]
+            good = [value for value in fresh if _good(value)]
             return Point(answer.x, float(np.median(good))) if good else answer
         x = self._whole(self.block.centre[None])
-        last = Point(x[0], self.cost(x)[0])
-        return last if abs(last.fun) <= LARGEST_COST and not last.fun > answer.fun else answer
+        for _ in range(2 if spare >= 2 else 0):  # the second sample rules out an outlier
+            (value,) = self.cost(x)
+            if not _good(value) or value > answer.fun:
+                return answer
+        return Point(x[0], value) if spare >= 2 else answer
 
     @property
     def reserve(self) -> int:
         """Evaluations to keep for `finish`. The median of three survives an outlier."""
-        return 3 if self.block.noisy else 0
+        return 3 if self.block.noise > 0 else 0
 
     @property
     def answer(self) -> Point:
         x, fun = self.controller.best
         return Point(self._whole(x[None])[0], fun)
-
-    @property
-    def converged(self) -> bool:
-        if self.block.descents:
-            return True
-        return self.tol is not None and bool(np.ptp(self.block.probes, axis=0).max() < self.tol)
 
     def _whole(self, points: Array) -> Array:
         whole = np.repeat(self.x0[None], len(points), axis=0)
@@ -107,21 +138,26 @@ class PrintedSearch:
         self.controller = NCM.from_sequence(x0, bounds=bounds, **settings)
         self.cost, self.tol = cost, tol
         self.period: int = self.controller._block.window
-        self.answer, self.converged = Point(x0, math.nan), False
+        self.answer = Point(x0, math.nan)
+        self.converged = self.stopped = self.stuck = False
 
     def start(self) -> None:
         """The first period starts at x0, so there is nothing to measure before it."""
 
-    def step(self) -> None:
-        good, before = [], self.answer
+    def step(self, spare: float) -> None:
+        good, before, rejected = [], self.answer, self.controller._block.rejected
         for _ in range(self.period):
             (value,) = self.cost(self.controller.ask()[None])
             self.controller.tell(value)
-            if abs(value) <= LARGEST_COST:
+            if _good(value):
                 good.append(value)
+        # A law that overflows rejects a good sample, and starts again from its estimate.
+        self.stuck = not good or self.controller._block.rejected - rejected > self.period - len(
+            good
+        )
         self.answer = Point(self.controller.estimate, float(np.mean(good)) if good else math.nan)
-        if self.tol is not None and good and not math.isnan(before.fun):
-            self.converged = bool(np.abs(self.answer.x - before.x).max() < self.tol)
+        if self.tol is not None and not self.stuck and not math.isnan(before.fun):
+            self.converged = self.stopped = bool(np.abs(self.answer.x - before.x).max() < self.tol)
 
     def finish(self, spare: float) -> Point:
         """Measure the estimate, which no probe has stood on."""

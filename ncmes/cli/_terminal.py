@@ -24,6 +24,7 @@ def note(text: object) -> None:
 def plain_errors() -> Iterator[None]:
     """Print each warning as a line, and a mistake as one message with exit code 2."""
     with warnings.catch_warnings():
+        warnings.simplefilter("ignore", DeprecationWarning)  # of one library, meant for another
         warnings.showwarning = lambda message, *_, **__: note(f"Warning: {message}")
         try:
             yield

@@ -15,6 +15,8 @@ from ._adaptive_law import step
 from ._base import Controller, Law, Status
 from ._random import key
 
+_SMALLEST = 1e-11  # swing [reaches] at which a descent has converged
+
 
 @dataclass(eq=False)
 class AdaptiveNCM(Controller):
@@ -87,7 +89,10 @@ class AdaptiveNCM(Controller):
     def _law(self) -> Law:
         n, x0 = self.inputs, np.array(self.x0)
         period, k = 2 * n + 2, np.arange(1, n + 1)
+        reach = self._reach(self.amplitude)
+        sized = (x0 != 0) & (np.abs(x0) < reach)  # a tiny start tells of a tiny unit
         constants = {
+            "smallest": _SMALLEST * max(np.min(np.abs(x0[sized]) / reach[sized], initial=1), 1e-20),
             "restarts": flag("restarts", self.restarts),
             "key": key(self.seed),
             "home": x0.copy(),
@@ -127,4 +132,4 @@ class AdaptiveNCM(Controller):
             "best": x0.copy(),
             "best_cost": 0.0,
         }
-        return Law(step, period, self._reach(self.amplitude), constants, state, kept=("draws",))
+        return Law(step, period, reach, constants, state, kept=("draws",))

@@ -17,7 +17,6 @@ from ._random import random_normal
 from ._shell import LARGEST_COST, admit, advance, clamp, emit
 
 _GROWTH = 1.4  # the most that the probes grow in a period
-_SMALLEST = 1e-11  # swing [reaches] at which a descent has converged
 _FLAT = 1e-15  # spread, relative to the cost, that is only rounding
 
 
@@ -54,7 +53,10 @@ def _learn(c: Any) -> float:
     """Move the centre and reshape the probes. Return the factor by which they should grow."""
     _note_lowest(c)
     if not replace_failures(c):
-        return _retreat(c, c.record, 0.8) if c.record_cost < FAILED else _step_to_lowest(c)
+        if c.record_cost == FAILED:
+            return _step_to_lowest(c)
+        c.flaky |= c.last_level == FAILED  # the centre had gone back to a point with a cost
+        return _retreat(c, c.record, 1.0 if c.flaky else 0.8)
     level, spread, noise = summarise(c)
     _keep_records(c, level)
 
@@ -63,7 +65,7 @@ def _learn(c: Any) -> float:
         c.blind += 1
         return _GROWTH  # nothing has varied yet: look further afield
     beaten = level - c.best_cost > 12 * spread and c.size < 0.3
-    if flat or beaten or c.size < _SMALLEST:
+    if flat or beaten or c.size < c.smallest:
         return _end_descent(c)
     rose = level > c.last_level
     if rose and c.restarts and c.descents and not c.noisy:
@@ -88,13 +90,16 @@ def _note_lowest(c: Any) -> None:
 
 @helper
 def _keep_records(c: Any, level: float) -> None:
-    """A descent's result is its lowest centre or, under noise, a mean of the latest ones."""
+    """A descent's result is its lowest centre or, under noise, a mean of the latest ones.
+
+    A lone sample sets no record, and nor does a low level once any sample has been an outlier.
+    """
     if c.noisy and c.record_cost < FAILED:
         weight = c.gain / (c.gain + 1.5 * (1 - c.gain))
         for j in range(c.centre.size):
             c.record[j] += weight * (c.centre[j] - c.record[j])
         c.record_cost = level
-    elif level <= c.record_cost:
+    elif level <= c.record_cost or c.noise > 0 or not c.unit:
         copy(c.centre, c.record)
         c.record_cost = level
 
@@ -178,7 +183,7 @@ def _retreat(c: Any, point: Array, growth: float) -> float:
     copy(point, c.centre)
     c.stride.fill(0.0)
     c.last_level = FAILED
-    return growth if c.size > _SMALLEST else 1.0
+    return growth if c.size > c.smallest else 1.0
 
 
 @helper

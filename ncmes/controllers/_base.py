@@ -239,6 +239,8 @@ class Controller(abc.ABC):
         if self.bounds is not None:
             ends = np.column_stack([low, high])
             settings["bounds"] = tuple(map(tuple, np.where(np.isinf(ends), None, ends).tolist()))  # type: ignore[call-overload]
+        if isinstance(self.max_step, float) and self.max_step == np.inf:  # TOML's None
+            settings["max_step"] = None
         if self.max_step is not None:
             settings["max_step"] = max_step = vector("max_step", self.max_step, n, positive=True)
         if "amplitude" in settings:

@@ -20,8 +20,10 @@ CONDITIONER_STATE = {
     "previous": 0.0,
     "level": 0.0,  # the cost as far as it is believed
     "strikes": 0.0,  # changes clipped in a row, signed by their side
+    "repeats": 0.0,  # steps for which the cost has stayed the same
     # Sums over the window.
     "fresh": 0,
+    "elapsed": 0.0,
     "clipped": 0,
     "drift": 0.0,
     "spread": 0.0,
@@ -35,7 +37,7 @@ CONDITIONER_STATE = {
 def condition(c: Any) -> None:
     """Turn `cost` into `change` and `cleaned`."""
     if not c.primed:
-        c.primed = 1
+        c.primed = not c.missed
         c.previous = c.level = c.cost
     jump = c.cost - c.previous
     c.previous = c.cost
@@ -44,9 +46,13 @@ def condition(c: Any) -> None:
         return
     if jump == 0:  # a flat cost, or a bad sample: there is nothing to learn, not even a scale
         c.change = 0.0
+        c.repeats += 1
+        if c.repeats == 2 and not c.missed:  # three times the same is a new level too
+            c.level = c.cost
         return
-    limit = c.clip * c.scale
-    change = c.cost - c.level - c.slope
+    steps, c.repeats = c.repeats + 1, 0.0
+    limit, trend = c.clip * c.scale, steps * c.slope
+    change = c.cost - c.level - trend
     if abs(change) <= limit:
         c.spread += abs(change)
         c.level, c.strikes = c.cost, 0.0
@@ -57,13 +63,14 @@ def condition(c: Any) -> None:
         c.strikes = c.strikes + side if c.strikes * side > 0 else side
         change = side * limit if c.strikes == side else 0.0
         # Three times the same way is a new level, not an outlier.
-        c.level = c.cost if abs(c.strikes) >= 3 else c.level + c.slope + change
+        c.level = c.cost if abs(c.strikes) >= 3 else c.level + trend + change
     c.change = change
-    c.cleaned += c.slope + change
+    c.cleaned += trend + change
     c.fresh += 1
+    c.elapsed += steps
     c.drift += change
     c.raw_drift += jump
-    c.raw_spread += abs(jump - c.slope)
+    c.raw_spread += abs(jump - trend)
     c.peak = max(c.peak, abs(jump))
 
 
@@ -78,10 +85,10 @@ def recalibrate(c: Any) -> None:
         # The cost has become far livelier, or an outlier spoilt the last fresh start.
         c.recalibrated = 1
         c.scale = min(c.raw_spread / c.fresh, c.peak)
-        c.slope = c.raw_drift / c.fresh
+        c.slope = c.raw_drift / c.elapsed
         c.cleaned = 0.0
     else:
         c.scale = min(c.scale + 0.25 * (typical - c.scale), 2 * typical)
-        c.slope += 0.5 * c.drift / c.fresh
+        c.slope += 0.5 * c.drift / c.elapsed
     c.fresh = c.clipped = 0
-    c.drift = c.spread = c.raw_drift = c.raw_spread = c.peak = 0.0
+    c.elapsed = c.drift = c.spread = c.raw_drift = c.raw_spread = c.peak = 0.0

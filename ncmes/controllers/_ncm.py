@@ -179,6 +179,7 @@ class NCM(Controller):
             "sin_delay": np.sin(omega * lag),
         }
         state = {
+            "seen": 1,  # probe without waiting for a good sample: x0 itself may have none
             "gain": 0.0 if self.gain is None else number("gain", self.gain, above=0, most=1e150),
             "deviation": 0.0,
             "angle": 0.0,

@@ -34,6 +34,7 @@ def shell_state(x: Array) -> dict[str, Any]:
         "paused": 0,
         "cost": 0.0,  # the last good measurement, negated when maximising
         "seen": 0,  # whether there has been one
+        "missed": 0,  # bad samples in a row
         "held": 0,  # samples for which this probe has stood
         "arrived": 1,  # whether the probe has reached its target
         "count": 0,  # steps of the law in this window
@@ -63,9 +64,12 @@ def admit(c: Any) -> bool:
     c.samples += 1
     if abs(cost) <= LARGEST_COST:
         c.cost = cost
-        c.seen = 1
+        c.seen, c.missed = 1, 0
     else:
         c.rejected += 1
+        c.missed += 1
+        if c.missed >= c.window * c.hold:  # an estimate that stands for want of news is not settled
+            c.quiet = 0
     if c.paused or not c.arrived or not c.seen:
         return False
     c.held += 1

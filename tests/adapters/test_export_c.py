@@ -42,6 +42,9 @@ def operate(controller, length=3000):
     if controller.max_step is not None:
         events[600] = ("m", 0.1, 0.05)
     faults = {0: np.nan, 90: np.inf, 91: -np.inf, 150: 1e4 * sign, 333: 1e305}
+    faults |= dict.fromkeys(range(1800, 1900), np.nan) | dict.fromkeys(
+        range(1950, 1955), 2.0 * sign
+    )
     commands, rows = [], []
     for k in range(length):
         cost = 1 + bowl(controller.ask()) + 0.01 * rng.normal() + 3 * (k > 2000)

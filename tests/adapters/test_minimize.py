@@ -1,5 +1,6 @@
 """What `minimize` finds."""
 
+import itertools
 from concurrent.futures import ThreadPoolExecutor
 
 import numpy as np
@@ -117,7 +118,7 @@ def test_series_vectorised_executor_and_controller_give_one_result():
         assert_array_equal(other.x, series.x)
         assert (other.fun, other.nfev) == (series.fun, series.nfev)
     controller = ncmes.AdaptiveNCM(np.zeros(3), 0.5, restarts=True)
-    for point in path(rosen, np.zeros(3), amplitude=0.5, maxiter=60)[0][:-1]:
+    for point in path(rosen, np.zeros(3), amplitude=0.5, maxiter=30)[0][: 1 + 30 * 8]:
         assert_array_equal(controller.ask(), point)
         controller.tell(rosen(point))
 
@@ -145,3 +146,60 @@ def test_algorithm_1_stops_at_tol():
     result = minimize(sphere, [0, 0], step_size=0.01, tol=1e-6, maxfev=10**5)
     assert result.status == 0 and result.nfev < 10**5
     assert_allclose(result.x, 1, atol=0.02)
+
+
+def faulty(fun, faults):
+    """`fun`, except that evaluation k gives ``faults[k]``."""
+    calls = itertools.count()
+    return lambda x: faults.get(next(calls), fun(x))
+
+
+@pytest.mark.parametrize("tol", [None, 1e-6])
+@pytest.mark.parametrize("lucky", [[0], [4, 8], [12, 16]])  # the start; both samples of a centre
+def test_a_low_outlier_is_never_the_answer(lucky, tol):
+    result = minimize(faulty(sphere, dict.fromkeys(lucky, -1.0)), [-3, 4, 0], tol=tol)
+    assert_allclose([*result.x, result.fun], [1, 1, 1, 0], atol=1e-5)
+
+
+@pytest.mark.parametrize("lucky", range(292, 300))
+def test_nor_is_one_at_the_very_end(lucky):
+    assert minimize(faulty(sphere, {lucky: -1e6}), [-3, 4, 0], maxfev=300).fun >= 0
+
+
+def test_an_outage_is_sat_out_and_one_that_never_ends_is_no_success():
+    result = minimize(faulty(rosen, dict.fromkeys(range(20, 40))), [-1, 1, 0], tol=1e-6)
+    assert_allclose(result.x, 1, atol=1e-4)
+    result = minimize(faulty(rosen, dict.fromkeys(range(20, 3000))), [-1, 1, 0], tol=1e-6)
+    assert (result.success, result.status) == (False, 3)
+
+
+@pytest.mark.parametrize("seed", range(10))
+def test_frequent_failures_do_not_pass_for_convergence(seed):
+    rng = np.random.default_rng(seed)
+    result = minimize(lambda x: np.nan if rng.random() < 0.3 else rosen(x), [-1, 1], tol=1e-6)
+    assert_allclose(result.x, 1, atol=1e-3)
+    assert result.nfev <= 2000
+
+
+def test_nor_does_a_corner_of_the_region_that_has_a_cost():
+    result = minimize(lambda x: sphere(x) if (x >= 0).all() else np.inf, np.zeros(10), tol=1e-6)
+    assert not result.success and "give bounds" in result.message
+
+
+def test_nor_does_algorithm_1_when_it_overflows():
+    printed = {"sequence": exploration.harmonic(2, alpha=(0.5, 0.5)), "step_size": 2}
+    result = minimize(sphere, [0, 0], functions=exploration.family("H6"), tol=1e-6, **printed)
+    assert not result.success and "Lower step_size" in result.message
+
+
+@pytest.mark.parametrize("units", [[1e-12] * 3, [1e-12, 1e3, 1]])
+def test_parameters_in_tiny_units(units):
+    assert_allclose(minimize(lambda x: rosen(x / units), np.divide(units, 2)).x, units, rtol=1e-6)
+
+
+@pytest.mark.parametrize(
+    "bounds", [lambda: zip([2, 0], [3, 3], strict=True), lambda: [(np.array([2]), 3), (0, 3)]]
+)
+def test_bounds_in_the_odd_forms_that_scipy_takes(bounds):
+    result = minimize(sphere, [3, 3], bounds=bounds(), maxfev=np.inf, maxiter=200)
+    assert_allclose(result.x, [2, 1], atol=1e-5)

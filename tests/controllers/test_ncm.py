@@ -3,6 +3,7 @@
 import numpy as np
 import pytest
 from loops import BOWL, bowl, drive
+from numpy.random import default_rng
 from numpy.testing import assert_allclose
 
 from ncmes import NCM, Actuator, Sensor, StaticMap, simulate
@@ -168,3 +169,34 @@ def test_not_settled_while_travelling():
 def test_bad_settings_are_named(settings, message):
     with pytest.raises((ValueError, TypeError), match=message):
         NCM(**{"x0": [0, 1], "amplitude": 0.1} | settings)
+
+
+@pytest.mark.parametrize("slope", [1, -100])
+@pytest.mark.parametrize("lost", [np.arange(9000) % 12 == 0, default_rng(0).random(9000) < 0.2])
+def test_a_drift_is_no_gradient_even_with_samples_missing(lost, slope):
+    controller = NCM([1, 2], 0.2)
+    drive(controller, lambda u, k: np.nan if lost[k] else bowl(u) + slope * k, lost.size)
+    assert_allclose(controller.estimate, [1, 2], atol=0.05)
+
+
+@pytest.mark.parametrize("before", [1, 0])
+def test_faded_probing_wakes_although_the_actuator_rounds_it_away(before):
+    controller = NCM([10], 1, fade=0.25)
+    drive(controller, lambda u, k: before * (np.round(u[0]) - 10) ** 2, 3000)
+    drive(controller, lambda u, k: (np.round(u[0]) - 20) ** 2, 3000)
+    assert_allclose(controller.estimate, 20, atol=0.5)
+
+
+def test_a_start_that_has_no_cost_is_left():
+    controller = NCM([0], 0.2, bounds=[(0, 5)])
+    drive(controller, lambda u, k: u[0] - np.log(u[0]) if u[0] else np.inf, 3000)
+    assert_allclose(controller.estimate, 1, atol=0.05)
+
+
+def test_a_dead_sensor_holds_the_estimate_but_is_not_settled():
+    controller = NCM([1, 2], 0.2)
+    drive(controller, lambda u, k: bowl(u), 2000)
+    assert controller.status.settled
+    drive(controller, lambda u, k: None, 2000)
+    assert not controller.status.settled
+    assert_allclose(controller.estimate, [1, 2], atol=0.05)
