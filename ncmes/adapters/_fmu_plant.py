@@ -122,7 +122,7 @@ class FMU(Plant):
 
     def _connect(self, wiring: Wiring, u: Array) -> Array:
         wiring.name_inputs([v.name for v in self._inputs])
-        wiring.passes(None)
+        wiring.maps()
         wiring.units |= {v.name: v.unit for v in [*self._inputs, *self._signals, *self._outputs]}
         if self.outputs == 1 and wiring.cost is None:
             wiring.cost_name = self._outputs[0].name

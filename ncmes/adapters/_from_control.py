@@ -14,6 +14,7 @@ from .._kernel import Block, Code
 from ..blocks import LinearSystem, Plant, Series, TransferFunction
 from ..blocks._model import table
 from ..blocks._plant import Flow, StateModel
+from ..blocks._solver import Tolerances
 from ..blocks._wiring import Wiring
 from ..signals import SignalLike
 from ..signals._formula import Source, real_values
@@ -27,6 +28,9 @@ def from_control(
     x0: ArrayLike = 0.0,
     params: Mapping[str, Any] | None = None,
     noise: SignalLike = 0.0,
+    rtol: float = 1e-8,
+    atol: float = 1e-10,
+    stiff: bool | None = None,
 ) -> Plant:
     """Make a plant, or a block of one, from a system of python-control.
 
@@ -48,6 +52,8 @@ def from_control(
         Values that replace those in ``system.params``.
     noise : float or signal
         Added to the measurement. A number is the standard deviation of Gaussian noise.
+    rtol, atol, stiff
+        For a nonlinear system in continuous time, as for `ODE`.
     """
     import control
 
@@ -82,6 +88,7 @@ def from_control(
                 f"params names {name!r}, which the system lacks. {suggest(name, known)}"
             )
         model = _Nonlinear(system, x0, given)
+        model._tolerances = Tolerances.checked(rtol, atol, stiff)
     model._discrete = bool(system.dt)
     model.dt = float(system.dt) if system.dt and system.dt is not True else None
     model._input_names = system.input_labels
@@ -121,7 +128,7 @@ class _Nonlinear(StateModel):
 
     def _flow(self, wiring: Wiring, u: Array, time: Array, x: Array, dx: Array) -> Flow:
         wiring.name_inputs(self._input_names)
-        wiring.passes(None)
+        wiring.maps()
         for i, label in enumerate(self._system.state_labels):
             wiring.log(label, x[i : i + 1])
         system, params = _private(self._system), self._params

@@ -112,7 +112,8 @@ def minimize(
         there: under noise, the median of three fresh samples. `nfev` counts evaluations and `nit`
         periods. `status` is 0 if the search converged and 1 if it spent its budget with no `tol`
         to meet; both are a `success`. It is 2 if the budget was too small, 3 if the cost or
-        the probes kept failing, 4 after Ctrl-C, and 99 after ``StopIteration``. `message` says so in words.
+        the probes kept failing, 4 after Ctrl-C, and 99 after ``StopIteration``. `message` says
+        so in words.
 
     Examples
     --------

@@ -5,7 +5,8 @@ from __future__ import annotations
 import keyword
 from collections.abc import Sequence
 
-from ..blocks import Plant, Sensor, StaticMap
+from ..blocks import Plant, StaticMap
+from ..blocks._channels import OwnNoise
 from ..signals import SignalLike
 from ..signals._formula import Source
 from ..signals._noise import as_noise
@@ -29,5 +30,5 @@ def measurement(labels: Sequence[str], cost: Source | None, noise: SignalLike) -
                 f"noise is added to a cost, but the model has the outputs {list(labels)}. "
                 "Give a cost of them, such as cost='y[0]**2 + y[1]**2'."
             )
-        blocks.append(Sensor(noise=signal))
+        blocks.append(OwnNoise(noise=signal))
     return blocks

@@ -49,8 +49,8 @@ def gradient_descent(
         h.
     steps : int
     gradient : callable, optional
-        The gradient of the cost. The default is a fourth-order central difference, good to about
-        1e-11 for a smooth cost of unit scale.
+        The gradient of the cost. The default is a fourth-order central difference, whose width
+        follows the scale on which the cost bends.
 
     Returns
     -------
@@ -142,6 +142,20 @@ def _gradient(cost: Callable[[Array], float], gradient: Gradient | None, x: Arra
         if slope.shape != x.shape:
             raise ValueError(f"gradient returned shape {slope.shape}. It must return {x.shape}.")
         return slope
-    widths = 1e-4 * np.maximum(1, np.abs(x))
-    values = [[cost(x + k * step) for k in (-2, -1, 1, 2)] for step in np.diag(widths)]
-    return np.asarray(np.reshape(values, (-1, 4)) @ np.array([1, -8, 8, -1]) / (12 * widths))
+    centre = float(np.squeeze(cost(x.copy())))
+    return np.array([_derivative(cost, x, axis, centre) for axis in np.eye(x.size)])
+
+
+def _derivative(cost: Callable[[Array], float], x: Array, axis: Array, centre: float) -> float:
+    """A central difference, narrowed until the cost is a parabola across it."""
+    widest = 2.0 ** (
+        math.frexp(max(1.0, abs(float(x @ axis))))[1] - 14
+    )  # powers of two add exactly
+    for narrowing in range(12):
+        width = widest / 8**narrowing
+        a, b, c, d = (float(np.squeeze(cost(x + k * width * axis))) for k in (-2, -1, 1, 2))
+        parabola = abs(c - b) + abs(b + c - 2 * centre)
+        rest = abs(d - a - 2 * (c - b)) + abs(a + d - 4 * (b + c) + 6 * centre)
+        if not rest > 1e-4 * parabola + 1e-13 * abs(centre):
+            break
+    return (a - d + 8 * (c - b)) / (12 * width)

@@ -129,6 +129,7 @@ class Sensor(Plant):
     dropout: float = 0.0
 
     inputs = outputs = 1
+    _measures = True
     _linear = True
     _continuous = False
 
@@ -161,6 +162,12 @@ class Sensor(Plant):
         if self.dropout:
             line.add(_drop, draw=wiring.feed("dropout", Uniform(1.0)), below=float(self.dropout))
         return line.port
+
+
+class OwnNoise(Sensor):
+    """The `noise` argument of a block. It moves down a series to where the cost is measured."""
+
+    _floats = True
 
 
 def _pairs(limits: Any) -> int:

@@ -11,7 +11,7 @@ from .._checks import MAX_INPUTS, Array, brief, count, flag, suggest
 from ..signals._base import Constant, SignalLike, as_signal
 from ..signals._formula import Formula, Source, check_name
 from ..signals._noise import as_noise
-from ._channels import Sensor
+from ._channels import OwnNoise
 from ._plant import Plant, StateModel
 from ._wiring import Wiring
 
@@ -89,7 +89,7 @@ class Model(StateModel):
         )
 
     def _parts(self) -> list[Plant]:
-        return [self, Sensor(noise=self._noise)] if self._noise else [self]
+        return [self, OwnNoise(noise=self._noise)] if self._noise else [self]
 
     def _input_ports(self, u: Array) -> dict[str, Array]:
         named = {name: u[i : i + 1] for i, name in enumerate(self._input_names)}
@@ -103,10 +103,9 @@ class Model(StateModel):
         ports |= {k: wiring.feed(k, signal, logged=True) for k, signal in self._parameters.items()}
         gain = wiring.gain
         wiring.name_inputs(self._input_names)
-        wiring.passes(None)
+        wiring.maps()
         wiring.units |= self._units
-        if wiring.cost is None:
-            wiring.cost_name = self._cost_name
+        wiring.cost_name = self._cost_name
         if wiring.ideal:
             return ports
 

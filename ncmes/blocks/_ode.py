@@ -8,7 +8,7 @@ from typing import Any
 import numpy as np
 from numpy.typing import ArrayLike
 
-from .._checks import Array, count, flag, number, vector
+from .._checks import Array, count, vector
 from .._kernel import Block, Code
 from ..signals._base import SignalLike
 from ..signals._formula import Formula, Source, check_name
@@ -40,13 +40,14 @@ class ODE(Model):
     inputs, noise, compile, parameters, definitions, outputs, cost_name
         As for `StaticMap`.
     optimum, optimal_cost : optional
-        The best steady input and its cost, as for `StaticMap`.
+        The best steady input and its cost, from ``t`` and the parameters. They serve only to judge
+        runs, and the excess cost needs the second.
     units : dict of str to str, optional
         Of the named inputs, states and parameters, and of ``"cost"``.
     until : str or callable, optional
         The run ends after the first sample at which this is zero or more.
     rtol, atol : float
-        Relative and absolute error allowed in each step.
+        Relative and absolute error allowed in each step. A run warns if a state stays near `atol`.
     stiff : bool, optional
         By default, steps are explicit (Dormand-Prince 5) until the plant shows itself to be
         stiff, and implicit (extrapolated Euler) from then on.
@@ -102,11 +103,7 @@ class ODE(Model):
         self._split(dynamics, size)
         self._cost = self._formula("cost", cost, self.outputs, "x", "u")
         self._until = None if until is None else self._formula("until", until, 1, "x", "u")
-        self._tolerances = Tolerances(
-            number("rtol", rtol, least=1e-13, most=0.1),
-            number("atol", atol, above=0),
-            None if stiff is None else flag("stiff", stiff),
-        )
+        self._tolerances = Tolerances.checked(rtol, atol, stiff)
 
     def _split(self, dynamics: Source, size: int) -> None:
         """Take the definitions that stand still during a sample out of the dynamics."""

@@ -3,6 +3,7 @@
 from __future__ import annotations
 
 import abc
+import functools
 import itertools
 import math
 from collections.abc import Sequence
@@ -12,7 +13,7 @@ import numpy as np
 
 from .._checks import Array, brief
 from .._kernel import Block, Code
-from ._solver import Tolerances, solver, strictest
+from ._solver import Tolerances, solver, strictest, unresolved
 from ._wiring import Wiring
 
 LARGEST_STATE = 1e300
@@ -37,6 +38,8 @@ class Plant(abc.ABC):
 
     _dynamic = True  # whether the output depends on past inputs
     _linear = False  # whether small changes pass alike at every operating point
+    _measures = False  # whether it is a sensor
+    _floats = False  # whether it belongs with the sensors, wherever it is listed
     _discrete = False  # whether its state moves in steps
 
     @property
@@ -90,7 +93,8 @@ class Series(Plant):
     integrated as one system. So ``LinearSystem >> StaticMap >> LinearSystem`` is a true
     Wiener-Hammerstein plant. Discrete-time blocks join likewise. An `Actuator`, a `Sensor` or an
     `FMU` takes the value that reaches it at the end of the sample. The noise-free cost is the
-    signal ahead of the first `Sensor`.
+    signal ahead of the first `Sensor` that follows the last map or ODE, and any block's `noise` is
+    added there.
 
     Parameters
     ----------
@@ -105,7 +109,7 @@ class Series(Plant):
                 f"blocks={brief(blocks)} is not a list of plants. Wrap a function in StaticMap, "
                 "and a python-control system in from_control."
             )
-        self.blocks = [part for block in blocks for part in block._parts()]
+        self.blocks = _in_order([part for block in blocks for part in block._parts()])
         sized = [block for block in self.blocks if block.inputs]
         for before, after in itertools.pairwise(sized):
             if before.outputs != after.inputs:
@@ -132,6 +136,14 @@ class Series(Plant):
         for block in _joined(self.blocks):
             u = block._connect(wiring, u)
         return u
+
+
+def _in_order(blocks: list[Plant]) -> list[Plant]:
+    """Move the blocks' own noise to the measurement, so that it never splits the plant."""
+    rest = [block for block in blocks if not block._floats]
+    last_map = max((i for i, block in enumerate(rest) if not block._linear), default=-1)
+    place = next((i for i, b in enumerate(rest) if i > last_map and b._measures), len(rest))
+    return [*rest[:place], *(block for block in blocks if block._floats), *rest[place:]]
 
 
 def _joined(blocks: list[Plant]) -> list[Plant]:
@@ -187,6 +199,7 @@ class Integrated(Plant):
         slopes += [flow.slope for flow in flows if flow.slope]
         tolerances = strictest([block._tolerances for block in self.blocks if block._tolerances])
         stage = solver(slopes, x, dx, clock, wiring.time, wiring.dt, tolerances)
+        wiring.doubts.append(functools.partial(unresolved, stage))
         wiring.stages += [stage, *outputs, *(check for flow in flows for check in flow.checks)]
         return flows[-1].y
 

@@ -7,7 +7,7 @@ from typing import Any, NamedTuple
 
 import numpy as np
 
-from .._checks import Array
+from .._checks import Array, flag, number
 from .._kernel import Block, Code, helper, run
 
 MAX_STEPS = 100_000  # in one sample
@@ -34,6 +34,14 @@ class Tolerances(NamedTuple):
     rtol: float = 1e-8
     atol: float = 1e-10
     stiff: bool | None = None
+
+    @staticmethod
+    def checked(rtol: Any, atol: Any, stiff: Any) -> Tolerances:
+        return Tolerances(
+            number("rtol", rtol, least=1e-13, most=0.1),
+            number("atol", atol, above=0),
+            None if stiff is None else flag("stiff", stiff),
+        )
 
 
 def strictest(asked: list[Tolerances]) -> Tolerances:
@@ -72,11 +80,24 @@ def solver(
         raised=0,
         strain=0.0,
         start=x.copy(),
+        peak=np.abs(x),
         error=np.zeros(n),
         k=np.zeros((7, n)),
         table=np.zeros((_LEVELS, n)),
         jacobian=np.zeros((n, n + 1)),  # the last column is the derivative by time
         work=np.zeros((n, 2 * n)),
+    )
+
+
+def unresolved(b: Block) -> str:
+    """Say so if a state of this solver has been too small for its absolute tolerance."""
+    # A state far below all others is more likely rounding error than a quantity of its own.
+    small = b.peak[(b.peak > 1e-14 * b.peak.max()) & (b.peak < min(1e3 * b.atol, 1e-7))]
+    if not small.size:
+        return ""
+    return (
+        f"A state of the plant stayed below {small.min():.1g}, so atol={b.atol:g} does not control "
+        "its error. Set atol to 1e-8 of that state's size, or use a smaller unit."
     )
 
 
@@ -105,6 +126,8 @@ def _advance(b: Any) -> int:
             done += h
             if last:
                 b.clock[0] = b.time[0] + b.dt
+                for i in range(b.x.size):
+                    b.peak[i] = max(b.peak[i], abs(b.x[i]))
                 return Code.OK
             strained += b.strain > 3.0
             if b.may_switch and strained > _STIFF_STEPS:

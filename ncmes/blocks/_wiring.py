@@ -3,7 +3,7 @@
 from __future__ import annotations
 
 import contextlib
-from collections.abc import Sequence
+from collections.abc import Callable, Sequence
 from typing import Any, NamedTuple
 
 import numpy as np
@@ -37,10 +37,11 @@ class Wiring:
         self.units: dict[str, str] = {}
         self.input_names: list[str] | None = None
         self.cost_name = "cost"
-        self.cost: Array | None = None  # the port ahead of the first sensor
+        self.cost: Array | None = None  # the port ahead of the sensors that follow the last map
         self.cost_map: object = None  # the last block that is not linear
         self.resolution = np.zeros(inputs)  # of the actuator
         self.cleanup = contextlib.ExitStack()
+        self.doubts: list[Callable[[], str]] = []  # each says what makes a finished run suspect
         # What is known of the optimum. The `judges` keep it up to date, if it `moves`.
         self.optimum: Array | None = None
         self.optimal_cost: Array | None = None
@@ -71,6 +72,11 @@ class Wiring:
         same = self.gain is not None and np.array_equal(self.gain, np.eye(len(names)))
         if same and not self.input_names:
             self.input_names = list(names)
+
+    def maps(self) -> None:
+        """Note that the signal passes a nonlinear block. What a sensor read before is no cost."""
+        self.cost = None
+        self.passes(None)
 
     def passes(self, gain: Array | None) -> None:
         """Note that the signal passes a block with this steady gain, or with an unknown one."""

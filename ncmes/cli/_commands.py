@@ -2,6 +2,8 @@
 
 from __future__ import annotations
 
+import contextlib
+import math
 import sys
 import tomllib
 from collections.abc import Callable, Iterable
@@ -38,6 +40,8 @@ def _overrides(_: Any, __: Any, pairs: Iterable[str]) -> dict[str, Any]:
             overrides[key] = tomllib.loads(f"value = {text}")["value"]
         except (ValueError, RecursionError):  # text needs no quotes here
             overrides[key] = {"True": True, "False": False}.get(text, text)
+            with contextlib.suppress(ValueError):  # nor does .5 need its zero
+                overrides[key] = float(text)
     return overrides
 
 
@@ -177,13 +181,20 @@ def tune(
     from ..studies import _output, load_scenario
 
     overrides |= {} if budget is None else {"tune.budget": budget}
-    overrides |= {"tune.settings": list(only)} if only else {}
+    if only:
+        table = load_scenario(scenario, overrides).settings.get("tune", {})
+        ranges = table.get("settings")
+        ranged = isinstance(ranges, dict) and ranges.keys() & set(only)
+        overrides["tune.settings"] = {k: ranges.get(k, []) for k in only} if ranged else list(only)
     loaded = load_scenario(scenario, overrides)
     default = Path(f"{loaded.file.stem}-tuned.toml")
     file = default if out is None else out if out.suffix and not out.is_dir() else out / default
     _output.check_writable(file.parent)
     with progress_bar(loaded.title) as progress:
         tuned, tuning = loaded.tune(progress=progress)
+    if math.isinf(tuning.after.value):
+        note("Runs diverge even with the best settings found. Set bounds, or lower the gain.")
+        sys.exit(1)
     _make_room(file.parent, [file.name])
     tuned.save(file)
     scores = {"before": tuning.before, "after": tuning.after}

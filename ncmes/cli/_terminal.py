@@ -33,6 +33,12 @@ def plain_errors() -> Iterator[None]:
         except (ValueError, TypeError, OSError) as error:
             note(f"Error: {error}")
             sys.exit(2)
+        except Exception as error:
+            failures = [line for line in getattr(error, "__notes__", []) if "run failed" in line]
+            if not failures:  # a fault of ours, whose traceback is worth having
+                raise
+            note(f"Error: {failures[-1]}")
+            sys.exit(1)
         except KeyboardInterrupt:
             note("Interrupted.")
             sys.exit(130)

@@ -117,10 +117,14 @@ def _reduce_general(
                 f"target fixes them at {fixed}. Leave them out, or build the target from them "
                 "with family('E2').target(n, alpha=alpha, singular_values=...)."
             )
-    whitened = (axes / sigma).T @ skew @ (axes / sigma)
+    factor, inverse = axes * sigma, (axes / sigma).T
+    # Small eigenvalues are inexact where rows differ in scale. One more whitening mends that.
+    mend = np.linalg.cholesky(inverse @ symmetric @ inverse.T / mu)
+    factor, inverse = factor @ mend, np.linalg.solve(mend, inverse)
+    whitened = inverse @ skew @ inverse.T
     basis, rates = _planes((whitened - whitened.T) / 2, axes)
     rates = np.pad(rates, (0, sigma.size // 2 - rates.size))
-    return Reduction((axes * sigma) @ basis, rates)
+    return Reduction(factor @ basis, rates)
 
 
 def _definite_root(symmetric: Array, skew: Array) -> tuple[Array, Array] | None:

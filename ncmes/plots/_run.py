@@ -70,7 +70,7 @@ def run(
     if measured is not None and t.size and not np.array_equal(measured, cost):
         # Outliers may leave the frame, so that they don't flatten everything else.
         low, high = ax.get_ylim()
-        readings = np.asarray(measured)[np.isfinite(measured)]
+        readings = np.asarray(measured)[np.abs(measured) < 1e150]
         ends = np.percentile(readings, [2, 98]) if readings.size else (low, high)
         _line(ax, t, measured, "measured", color=GREY, lw=0.5, alpha=0.5, zorder=1)
         ax.set_ylim(min(low, ends[0]), max(high, ends[1]))

@@ -154,7 +154,7 @@ def interlacing(
     ----------
     spectra : sequence of array_like
         For each period m, the ``m - 1`` eigenvalues from `ncmes.analysis.spectrum`. The imaginary
-        parts that are not negative are drawn.
+        parts that are not negative are drawn: the largest twelve, or as many as are `required`.
     required : array_like, optional
         The rates that a design needs, drawn as level lines. The j-th largest must not lie above
         the j-th curve.
@@ -169,13 +169,13 @@ def interlacing(
     if not columns:
         raise ValueError("spectra is empty. Give the eigenvalues of at least one period.")
     ax = _style.tidy(_style.get_axes(ax))
-    for k in range(max(columns) // 2):
+    for k in range(min(max(columns) // 2, max(12, 0 if required is None else np.size(required)))):
         periods = [m for m in sorted(columns) if k < m // 2]
         ax.plot(periods, [columns[m][k] for m in periods], "o-", color=BLUE, ms=4, lw=0.7)
     if required is not None:
         rates = np.ravel(np.asarray(required, dtype=float))
         ax.hlines(rates, min(columns), max(columns), color=VERMILION, ls="--", label="required")
-        ax.legend(frameon=False, loc="upper left")
+        ax.legend(frameon=False, loc="lower right", bbox_to_anchor=(1, 1))
     ax.set(xlabel="period $m$", ylabel=r"rate $\lambda_k$")
     ax.locator_params(axis="x", integer=True)
     return ax

@@ -62,6 +62,7 @@ def bands(
     _legend(ax, list(series))
     ax.set_xlabel(f"time [{unit}]")
     ax.margins(x=0)
+    ax.locator_params(axis="x", nbins=5)
     return tidy(ax)
 
 

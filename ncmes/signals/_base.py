@@ -42,7 +42,7 @@ class Signal(abc.ABC):
         return self.stream(np.random.SeedSequence(seed), dt)(np.arange(steps, dtype=float) * dt)
 
     def __add__(self, other: SignalLike) -> Signal:
-        return Sum([self, other])
+        return Sum([self, as_signal("The term", other)])
 
     def __mul__(self, other: SignalLike) -> Signal:
         return _Product(self, as_signal("The factor", other))
@@ -89,6 +89,7 @@ class Sum(Signal):
 
     def __init__(self, terms: Sequence[SignalLike], factor: float = 1.0) -> None:
         listed = terms if isinstance(terms, list | tuple) else [terms]
+        self._given = list(listed)  # as noise, a number among them is a standard deviation
         self.terms = [as_signal("terms", term) for term in listed]
         self.factor = number("factor", factor)
 

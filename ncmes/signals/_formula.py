@@ -6,6 +6,7 @@ import functools
 import inspect
 import keyword
 import numbers
+import unicodedata
 from collections.abc import Callable, Container, Mapping, Sequence
 from typing import Any, TypeAlias
 
@@ -21,8 +22,15 @@ Source: TypeAlias = float | str | Sequence[float | str] | Array | Callable[..., 
 
 def check_name(kind: str, name: Any, taken: Container[str]) -> str:
     """Return `name` if expressions can use it for something new."""
-    if not isinstance(name, str) or not name.isidentifier() or keyword.iskeyword(name):
+    if not isinstance(name, str) or not name.isidentifier():
         raise ValueError(f"{kind} name {brief(name)} won't do. Use letters, digits and _.")
+    if keyword.iskeyword(name):
+        raise ValueError(f"{kind} name {name!r} is a reserved word. Use {name}_.")
+    if (read := unicodedata.normalize("NFKC", name)) != name:
+        raise ValueError(
+            f"{kind} name {name!a} looks like {read!a}, which is how expressions read it. "
+            f"Write {read}, or spell it out."
+        )
     if name in taken:
         raise ValueError(f"{kind} name {name!r} is already in use. Choose another.")
     return name

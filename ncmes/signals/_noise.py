@@ -3,6 +3,7 @@
 from __future__ import annotations
 
 import abc
+import contextlib
 import math
 import numbers
 from dataclasses import dataclass
@@ -11,7 +12,7 @@ from typing import Any
 import numpy as np
 
 from .._checks import Array, number
-from ._base import Signal, Stream, as_signal, child, first_order
+from ._base import Constant, Signal, Stream, Sum, as_signal, child, first_order
 
 
 class _White(Signal):
@@ -120,9 +121,16 @@ class Coloured(Signal):
 
 
 def as_noise(name: str, value: Any) -> Signal | None:
-    """Return the noise that `value` stands for. A number is a Gaussian standard deviation."""
+    """Return the noise that `value` stands for.
+
+    A number is a Gaussian standard deviation, also in quotes or as the term of a sum.
+    """
+    with contextlib.suppress(ValueError):
+        value = float(value) if isinstance(value, str) else value
     if isinstance(value, numbers.Real):
         return Gaussian(float(value)) if number(name, value, least=0) else None
-    if isinstance(value, list | tuple) and any(isinstance(v, Signal) for v in value):
-        value = [as_noise(name, term) or 0.0 for term in value]
-    return None if value is None else as_signal(name, value)
+    signal = None if value is None else as_signal(name, value)
+    if isinstance(signal, Sum):
+        terms = value if isinstance(value, list | tuple) else signal._given
+        return Sum([as_noise(name, term) or Constant(0.0) for term in terms], signal.factor)
+    return signal

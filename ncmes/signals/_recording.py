@@ -129,8 +129,12 @@ class Recording(Samples):
             if not isinstance(text, str):
                 raise TypeError(f"{brief(text)} is not text. Give names and formats in quotes.")
         table = Table(file, column, encoding=encoding, decimal=decimal)
+        if column == "T" and table.heading(column) == "t":
+            table.refuse("there is no column 'T', and 't' may be the time. Give the name in full.")
         if dt is None and not columns:
             columns = next((names for names in _TIME_COLUMNS if all(map(table.has, names))), [])
+            if columns == ["t"] and table.heading("t") == "T" and not table.unit("t"):
+                table.refuse("'T' may be the time or a temperature. Give dt, or name it as time.")
             if not columns:
                 table.refuse("its rows have no times. Give dt, or name the column as time.")
         table.rows_count = not columns

@@ -15,8 +15,11 @@ from .._checks import Array, brief, choice, suggest
 from .._files import StrPath, read_text
 
 _LOOK_AHEAD = 500  # rows in which the header and the number style are sought
+_UNIT_ROWS = 2
 _GAPS = {"", "-", "--", "–", "na", "n/a", "#n/a", "nan", "null", "none"}
 _UNIT = re.compile(r"\s*[(\[]([^()\[\]]*)[)\]]$")
+_COMMENT = re.compile(r"#(?!N/A$|[A-Z/0]+[!?]$)", re.IGNORECASE)  # not a spreadsheet's error
+_SUMMARY = re.compile(r"[^\W\d]\D*")
 _SPACING = re.compile(r"(?<=\d)[ '’\u00a0\u202f\u2009](?=\d{3}(?!\d))")
 _STYLES = {
     mark: re.compile(
@@ -48,6 +51,25 @@ def _styles(cell: str) -> set[str]:
     return {mark for mark, style in _STYLES.items() if style.fullmatch(_tidy(cell))}
 
 
+def _under_header(rows: list[tuple[int, list[str]]]) -> bool:
+    """Whether the first row holds units, and no values. Beside a word over a number, 1 is one."""
+    cells, following = (rows[k][1] if k < len(rows) else [] for k in (0, 1))
+    texts = [cell.strip().casefold() for cell in cells]
+    words = [text not in _GAPS and not _has_values([text]) for text in texts]
+    if any(word and _styles(cell) for word, cell in zip(words, following, strict=False)):
+        texts = [text for text in texts if text != "1"]
+    return any(words) and not _has_values(texts)
+
+
+def _is_summary(cell: str) -> bool:
+    return bool(_SUMMARY.fullmatch(cell)) and cell.casefold() not in _GAPS
+
+
+def _with_units_joined(names: list[str]) -> list[str]:
+    """Undo the split of ``power (W)`` at its space."""
+    return re.split(r" (?![(\[])", " ".join(names).removeprefix("# ").strip())
+
+
 def _has_values(cells: list[str]) -> bool:
     return any(_styles(cell) or re.match(r"\s*\d+[-/.:]\d", cell) for cell in cells)
 
@@ -62,6 +84,7 @@ class Table:
     ) -> None:
         self.file = file
         self._text = read_text(file, encoding=encoding)
+        self._quoted = '"' in self._text
         self._decimal = None if decimal is None else choice("decimal", decimal, _STYLES)
         layouts = [found for mark in "\t;|, " if (found := self._find_header(mark, column))]
         if not layouts:
@@ -97,14 +120,14 @@ class Table:
         for place, (line, header) in enumerate(rows):
             if not _matches(header, column):
                 continue
-            if delimiter == " " and header[0] == "#":
-                header = header[1:]
+            if delimiter == " " and not any(" " in name for name in header):
+                header = _with_units_joined(header)
             below = rows[place + 1 :]
             units: list[str] = []
-            if below and not _has_values(below[0][1]) and not _matches(below[0][1], column):
-                cells = {cell.strip().casefold() for cell in below[0][1]}
-                if not cells <= _GAPS:
-                    (line, units), *below = below
+            for _ in range(_UNIT_ROWS):
+                if _under_header(below) and not _matches(below[0][1], column):
+                    (line, cells), *below = below
+                    units = units or cells
             even = [len(cells) == len(header) and _has_values(cells) for _, cells in below]
             share = sum(even) / (len(even) or 1)
             fit = len(header) > 1 and share > 0.5, share
@@ -136,6 +159,10 @@ class Table:
             self.refuse(f"{column!r} fits the columns {names}. Give a full name, or rename one.")
         return found[0]
 
+    def heading(self, column: str) -> str:
+        """The column's name as the file spells it, without its unit."""
+        return _UNIT.sub("", self.header[self._index(column)].strip()).lstrip("# ")
+
     def unit(self, column: str) -> str:
         """The unit in the column's heading or under it, or an empty string."""
         index = self._index(column)
@@ -149,19 +176,15 @@ class Table:
         for line, cells in self._rows(self._delimiter):
             if line <= self._start or not "".join(cells).strip():
                 continue
-            if cells == self.header or (cells[0][:1] == "#" and cells[0].casefold() not in _GAPS):
+            if cells == self.header or _COMMENT.match(cells[0]):
                 continue
             if not self.rows_count and all(cell.strip().casefold() in _GAPS for cell in cells):
                 continue
             if width == 1:
                 cells = [self._delimiter.join(cells).rstrip(self._delimiter)]
-            if len(cells) > width and "".join(cells[width:]).strip():
-                self.refuse(
-                    f"{len(cells)} cells stand under {width} headings. If commas are decimal "
-                    "marks here, save the file with semicolons between the cells.",
-                    line,
-                )
-            if cells[0].strip().isalpha() and label[:1].isdigit() and index:
+            if len(cells) != width or self._delimiter == " " or self._quoted:
+                self._check_row(line, cells)
+            if index and label[:1].isdigit() and _is_summary(cells[0].strip()):
                 self.refuse(f"{brief(cells[0])} looks like a summary row. Remove it.", line)
             label = "" if cells[0].strip().casefold() in _GAPS else cells[0].strip()
             lines.append(line)
@@ -169,6 +192,29 @@ class Table:
         if not lines:
             self.refuse("there are no rows under the header. Add the values.")
         return lines, texts
+
+    def _check_row(self, line: int, cells: list[str]) -> None:
+        """Refuse a row whose cells may stand under the wrong headings, or hide other rows."""
+        width, filled = len(self.header), sum(map(bool, cells))
+        if "".join(cells[width:]).strip():
+            self.refuse(
+                f"{len(cells)} cells stand under {width} headings. If commas are decimal "
+                "marks here, save the file with semicolons between the cells.",
+                line,
+            )
+        if self._delimiter == " " and filled < width:
+            self.refuse(
+                f"{filled} cells stand under {width} headings, and spaces do not show which is "
+                "missing. Write NaN in each gap, or put commas between the cells.",
+                line,
+            )
+        for cell in cells:
+            _, *later = cell.split("\n")
+            if any(_has_values(row.split(self._delimiter)[:1]) for row in later):
+                self.refuse(
+                    "a quotation mark takes in the rows below. Close it, or remove it.",
+                    line - len(later) + cell.endswith("\n"),
+                )
 
     def numbers(self, column: str) -> tuple[list[int], Array]:
         """Return the line numbers and the values of a column, with NaN in its gaps."""

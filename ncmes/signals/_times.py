@@ -2,6 +2,8 @@
 
 from __future__ import annotations
 
+import functools
+import itertools
 import re
 import warnings
 
@@ -25,6 +27,9 @@ _SECONDS = {
 }
 _SPREADSHEET_DAYS = 25569, 73051  # 1970 and 2100
 _LATEST_UNIX_TIME = 1e11  # [s] as milliseconds, this is in 1973
+_SIXTIETHS = r"([0-5]\d(?:[.,]\d+)?)"
+_CLOCK = re.compile(rf"(\d{{1,9}}):{_SIXTIETHS}(?::{_SIXTIETHS})?(?: ?([AaPp])[Mm])?")
+_PACKED = {6: "%H%M%S", 8: "%Y%m%d", 10: "%Y%m%d%H", 12: "%Y%m%d%H%M", 14: "%Y%m%d%H%M%S"}
 _DAY_AND_MONTH = re.compile(r"(\d{1,2})([./-])(\d{1,2})\2(\d{4}|\d{2})(?!\d),?")
 
 
@@ -35,10 +40,23 @@ def read_times(
     parts = [table.cells(column) for column in columns]
     lines = parts[0][0]
     texts = [" ".join(row) for row in zip(*(cells for _, cells in parts), strict=True)]
-    if date_format or re.search(r":|\d[./-]\w+[./-]\d|[^\W\d]{3}", texts[0]):
-        readings = _dates(texts, date_format)
+    unit = _unit(table, columns[-1], time_unit)
+    if date_format:
+        readings = [_parse(texts, date_format)]
+    elif len(parts) > 1 and not any(":" in cells[0] for _, cells in parts):
+        table.refuse(
+            f"{texts[0]!r} has no clock time. Give its date_format, such as "
+            '"%Y-%m-%d %H", or name one column as time.',
+            lines[0],
+        )
+    elif _CLOCK.fullmatch(texts[0]):
+        readings = [_clock(texts, in_minutes=unit.startswith(("s", "min", "mm:")))]
+    elif re.search(r":|\d[./-]\w+[./-]\d|[^\W\d]{3}", texts[0]):
+        readings = _dates(texts)
+    elif not unit and (packed := _packed(texts)) is not None:
+        readings = [packed]
     else:
-        readings = [_seconds(table, columns[0], time_unit)]
+        readings = [_seconds(table, columns[0], unit)]
 
     def faults(times: Array) -> np.ndarray:
         return np.isnan(times) | (np.diff(times, prepend=-np.inf) <= 0)
@@ -53,27 +71,30 @@ def read_times(
             '"%d/%m/%Y %H:%M", or give dt in place of a time column.',
             lines[k],
         )
-    if not np.array_equal(sound[0], sound[-1]):
+    if not all(np.array_equal(times, sound[0]) for times in sound):
         table.refuse(
-            f"{texts[0]!r} may start with the day or with the month. "
+            f"{texts[0]!r} may start with the day or with the month, or the year. "
             'Set date_format, such as "%d/%m/%Y %H:%M" or "%m/%d/%Y %H:%M".',
             lines[0],
         )
     return sound[0]
 
 
-def _seconds(table: Table, column: str, time_unit: str | None) -> Array:
+def _unit(table: Table, column: str, given: str | None) -> str:
+    """The unit of a time column: as given, in its header, or at the end of its name."""
+    if given is not None:
+        return choice("time_unit", given, _SECONDS)
+    word = re.split(r"[\W_]|(?<=[a-z]{2})(?=[A-Z])", table.heading(column))[-1].casefold()
+    return table.unit(column).casefold() or (word if word in _SECONDS else "")
+
+
+def _seconds(table: Table, column: str, unit: str) -> Array:
     """Read times that are numbers. They are seconds, unless something says or suggests not."""
-    lines, values = table.numbers(column)
-    if time_unit is not None:
-        return values * _SECONDS[choice("time_unit", time_unit, _SECONDS)]
-    name, unit = column.casefold(), table.unit(column).casefold()
+    (lines, values), name = table.numbers(column), column.casefold()
     if unit and unit not in _SECONDS:
-        table.refuse(
-            f"the time unit {brief(unit)} is not known. Set time_unit: ms, s, min, h or d."
-        )
-    if seconds := _SECONDS.get(unit or re.split(r"[\s_]", name)[-1]):
-        return values * seconds
+        table.refuse(f"the time unit {brief(unit)} is not known. Set time_unit: ms, s, min, h, d.")
+    if unit:
+        return values * _SECONDS[unit]
     dated = "date" in name or "stamp" in name
     if _SPREADSHEET_DAYS[0] < values[0] < _SPREADSHEET_DAYS[1] and (
         dated or (values != values.round(3)).any()
@@ -90,21 +111,53 @@ def _seconds(table: Table, column: str, time_unit: str | None) -> Array:
     )
 
 
-def _dates(texts: list[str], date_format: str | None) -> list[Array]:
-    """Return the seconds under each order of day and month that the dates may have."""
-    if date_format:
-        return [_parse(texts, date_format)]
-    if re.fullmatch(r"\d{1,2}:[\d:.,]+( ?[AaPp][Mm])?", texts[0]):
-        texts = [f"2000-01-01 {text}" for text in texts]
+def _clock(texts: list[str], *, in_minutes: bool) -> Array:
+    """Read a clock or a stopwatch. Two fields are hours and minutes, unless they have decimals."""
+    fields = [_CLOCK.fullmatch(text) for text in texts]
+    in_minutes |= any(match and re.search("[.,]", match[2]) for match in fields)
+    seconds = np.full(len(texts), np.nan)
+    for k, match in enumerate(fields):
+        if match:
+            first, second, third = (float((x or "0").replace(",", ".")) for x in match.groups()[:3])
+            if match[4]:
+                first = first % 12 + 12 * (match[4].casefold() == "p")
+            seconds[k] = (60 * first + second) * (1 if in_minutes and not match[3] else 60) + third
+    midnights = np.diff(seconds, prepend=seconds[0]) < -43200
+    return seconds + 86400.0 * np.cumsum(midnights)
+
+
+def _packed(texts: list[str]) -> Array | None:
+    """Read digits such as 20240630 or 095959, if all of them are dates or times of day."""
+    style = _PACKED.get(len(texts[0]))
+    if not style or not all(len(text) == len(texts[0]) and text.isdecimal() for text in texts):
+        return None
+    if "%Y" in style and not texts[0].startswith(("19", "20")):
+        return None
+    seconds = _parse(texts, style)
+    if np.isnan(seconds).any():
+        return None
+    # Plain seconds that happen to look like these would be at least as evenly spaced.
+    ours, plain = (np.unique(np.diff(t)).size for t in (seconds, np.array(list(map(int, texts)))))
+    return seconds if ours < plain or "%Y" in style or texts[0][0] == "0" else None
+
+
+def _dates(texts: list[str]) -> list[Array]:
+    """Return the seconds under each order of day, month and year that the dates may have."""
     start = _DAY_AND_MONTH.match(texts[0])
     if not start:
         return [_parse(texts, None)]
-    century = "20" if len(start[4]) == 2 else ""
-    orders = [r"\3-\1"] if start[2] == "." else [r"\3-\1", r"\1-\3"]
-    return [
-        _parse([_DAY_AND_MONTH.sub(rf"{century}\4-{order}", text, 1) for text in texts], None)
-        for order in orders
-    ]
+    orders = [(4, 3, 1)] if start[2] == "." else [(4, 3, 1), (4, 1, 3)]
+    dates = [match.group(1, 4) for text in texts if (match := _DAY_AND_MONTH.match(text))]
+    # A year that changes while the day stands still may be the day.
+    if len(start[4]) == 2 and any(a[0] == b[0] and a != b for a, b in itertools.pairwise(dates)):
+        orders.append((1, 3, 4))
+
+    def iso(order: tuple[int, int, int], match: re.Match[str]) -> str:
+        year, month, day = match.group(*order)
+        return f"{'' if len(year) == 4 else 19 if int(year) > 68 else 20}{year:0>2}-{month}-{day}"
+
+    rewrites = [functools.partial(iso, order) for order in orders]
+    return [_parse([_DAY_AND_MONTH.sub(f, text, 1) for text in texts], None) for f in rewrites]
 
 
 def _parse(texts: list[str], date_format: str | None) -> Array:

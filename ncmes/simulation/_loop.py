@@ -8,7 +8,8 @@ from .._kernel import Code, cell, helper, run
 from ..controllers._shell import LARGEST_COST
 
 LOST_SAMPLES = 100  # in a row without a finite cost, after which a run has diverged
-GOOD, COST, BEST, SWING = range(4)  # the sums: of samples with a finite cost, and over them
+# The sums: of samples with a finite cost, and of their cost and optimal cost; of squared distances.
+GOOD, COST, BEST, SWING, ERROR = SUMS = range(5)
 CHUNK = 2**15  # samples of each signal drawn at a time
 
 
@@ -31,6 +32,7 @@ def loop(b: Any) -> int:
         if b.metered:
             for i in range(b.probe.size):
                 b.sums[SWING] += (b.probe[i] - b.estimate[i]) ** 2
+                b.sums[ERROR] += (b.estimate[i] - b.optimum[i]) ** 2
         b.told[0] = b.measured[0]
         code = run(b.controller)
         if code != Code.OK and code != Code.DIVERGED:

@@ -15,9 +15,10 @@ from .._checks import Array, brief, count, intervals, number
 from ..blocks import Plant
 from ..controllers import Controller
 from ..signals._base import child
+from ._doubts import doubts
 from ._ensemble import QUANTILES, Ensemble
 from ._lag import warn_of_lag
-from ._loop import BEST, COST, GOOD, SWING
+from ._loop import BEST, COST, ERROR, GOOD, SWING
 from ._parallel import chosen, gather
 from ._run import Run, seed_sequence
 from ._simulate import length
@@ -129,7 +130,9 @@ class Trial:
             changes["x0"] = np.random.default_rng(child(root, 1)).uniform(low, high)
         if own := [v for k, v in controller._settings().items() if k == "seed"]:
             changes["seed"] = int(child(root, 2, own[0] or 0).generate_state(1)[0])
-        controller = dataclasses.replace(controller, **changes) if changes else controller._copy()
+        controller = dataclasses.replace(controller, **changes)
+        if self.starts is None:
+            controller._restore(self.controller._state())
         plant = self.plant
         if callable(plant):
             plant = plant(np.random.default_rng(child(root, 3)))
@@ -169,17 +172,27 @@ class Trial:
         if result.optimum is not None and lost:
             row |= {"steady_state_error": np.inf, "settling_time": np.inf}
         elif result.optimum is not None:
-            estimates = np.vstack([result.estimate[:-1], result.final_estimate])
-            distance = np.linalg.norm(estimates - result.optimum, axis=1)
-            near = self.tolerance or 0.1 * (
-                distance[0] or np.linalg.norm(run.controller._block.reach)
-            )
-            last_far = np.flatnonzero(np.r_[True, distance > near])[-1]
-            row["settling_time"] = np.r_[result.time, np.inf][last_far]
-            row["steady_state_error"] = np.sqrt(np.mean(distance[3 * distance.size // 4 :] ** 2))
+            row |= self._errors(result, sums[:, ERROR], run.controller._block.reach)
+        if not index:
+            row["doubts"] = "" if lost else doubts(result, run.wiring)
         if index < min(_TRACED, 20_000 // self.controller.inputs):
             row["trace"] = self._trace(result, np.diff(sums, axis=0), worst if lost else np.nan)
         return row
+
+    def _errors(self, result: Any, squares: Array, reach: Array) -> dict[str, float]:
+        """Judge the estimate by its squared distance from the optimum, summed up to each point."""
+        edges = np.r_[np.arange(0, result.steps, self.every), result.steps]
+        distance = np.sqrt(np.diff(squares) / np.diff(edges))
+        start = np.linalg.norm(result.u[0] - result.optimum[0])
+        near = self.tolerance or 0.1 * (start or np.linalg.norm(reach))
+        last_far = np.flatnonzero(np.r_[True, distance > near])[-1]
+        late = 3 * distance.size // 4
+        return {
+            "settling_time": np.r_[result.time, np.inf][last_far],
+            "steady_state_error": np.sqrt(
+                (squares[-1] - squares[late]) / (edges[-1] - edges[late])
+            ),
+        }
 
     def _trace(self, result: Any, sums: Array, after_end: float) -> Array:
         """The mean cost and excess of each stretch, and the estimate; shape (points, 2 + n)."""
@@ -194,6 +207,8 @@ class Trial:
     def ensemble(self, batches: list[Batch]) -> Ensemble:
         """Join batches, given in the order of their runs."""
         data = {key: np.concatenate([b[key] for b in batches if key in b]) for key in batches[0]}
+        if suspect := str(data.pop("doubts")[0]):
+            warnings.warn(suspect, RuntimeWarning, stacklevel=3)
         # Sorting puts NaN, which marks runs that had stopped, behind those that count.
         ranked = np.sort(data.pop("trace"), axis=0)
         ranks = np.multiply.outer(QUANTILES, np.maximum((~np.isnan(ranked)).sum(axis=0) - 1, 0))

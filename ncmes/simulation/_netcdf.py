@@ -2,6 +2,7 @@
 
 from __future__ import annotations
 
+import re
 from typing import TYPE_CHECKING
 
 from .._files import StrPath, check_format, existing, replacing
@@ -14,6 +15,12 @@ def write_dataset(data: xr.Dataset, path: StrPath) -> None:
     """Write `data`, all of it or none."""
     from .. import __version__
 
+    # Names may come from users' keys, and this format takes few characters in them.
+    safe = {
+        name: re.sub(r"[^\w.@+ -]", lambda odd: f"u{ord(odd[0]):04x}", str(name), flags=re.ASCII)
+        for name in data.dims
+    }
+    data = data.rename({name: new for name, new in safe.items() if new != name})
     with replacing(path) as scratch:
         data.assign_attrs(ncmes=__version__).to_netcdf(scratch, engine="scipy")
 

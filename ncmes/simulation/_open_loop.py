@@ -2,7 +2,6 @@
 
 from __future__ import annotations
 
-import warnings
 from dataclasses import dataclass, replace
 from typing import Any
 
@@ -69,8 +68,4 @@ def open_loop(plant: Plant, u: ArrayLike, *, dt: float | None = None, seed: int 
         raise ValueError(f"u has shape {table.shape}. Give one row for each sample.")
     dt = (getattr(plant, "dt", None) or 1.0) if dt is None else dt
     run = play(plant, table.reshape(len(table), -1), dt, seed=seed)
-    if run.error and not run.block.done:
-        raise run.error
-    if run.outcome not in ("completed", "stopped"):
-        warnings.warn(run.message, RuntimeWarning, stacklevel=2)
-    return replace(run.result(), controller=None)
+    return replace(run.finish(), controller=None)

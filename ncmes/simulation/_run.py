@@ -4,6 +4,7 @@ from __future__ import annotations
 
 import math
 import time
+import warnings
 import zlib
 from collections.abc import Callable
 from concurrent.futures import Future, ThreadPoolExecutor
@@ -19,7 +20,8 @@ from ..blocks._solver import MAX_STEPS
 from ..blocks._wiring import Wiring
 from ..controllers import Controller
 from ..signals._base import child
-from ._loop import CHUNK, loop
+from ._doubts import doubts
+from ._loop import CHUNK, SUMS, loop
 from ._result import Result
 from ._stop import Stop
 
@@ -34,7 +36,7 @@ class Run:
     """One closed loop, which takes over `controller` and can be advanced in parts.
 
     With `two_threads`, a second thread prepares each chunk while the one before it runs. A
-    `metered` run also sums the squared swing, and logs its running sums.
+    `metered` run also sums the squared swing and error, and logs its running sums.
     """
 
     def __init__(
@@ -84,7 +86,7 @@ class Run:
         ]
         self._traced = {("states", name): port for name, port in wiring.states.items()}
         self._traced |= {("signals", name): port for name, port in wiring.signals.items()}
-        sums = np.zeros(4)
+        sums = np.zeros(len(SUMS))
         if self._metered:
             self._traced["known", "sums"] = sums
         if wiring.moves:
@@ -123,6 +125,7 @@ class Run:
             measured=measured,
             cost=measured if wiring.cost is None else wiring.cost,
             best=np.full(1, np.nan) if wiring.optimal_cost is None else wiring.optimal_cost,
+            optimum=np.full(n, np.nan) if wiring.optimum is None else wiring.optimum,
             every=self.every,
             chunk=0,
             done=0,
@@ -176,6 +179,7 @@ class Run:
             except Exception as error:
                 self.error = error
                 self._end("failed", f"{type(error).__name__}: {error}")
+                error.add_note(self.message)
                 return
             self._judge(
                 Code.NO_COST if b.done == self.steps and b.lost >= min(b.done, 10) else code
@@ -212,8 +216,18 @@ class Run:
         self.outcome = "interrupted"
         self.message = f"The run was interrupted at t = {self.block.done * self.wiring.dt:g} s."
 
+    def finish(self) -> Result:
+        """Return the result, with a warning if the run ended early or is suspect."""
+        if self.error and not self.block.done:
+            raise self.error
+        result = self.result()
+        early = self.outcome not in ("completed", "stopped")
+        if message := self.message if early else doubts(result, self.wiring):
+            warnings.warn(message, RuntimeWarning, stacklevel=3)
+        return result
+
     def running_sums(self) -> Array:
-        """The sums ahead of each kept sample of a metered run, and at its end; shape (k + 1, 4)."""
+        """The sums ahead of each kept sample of a metered run, and at its end; shape (k + 1, 5)."""
         return np.vstack([self._logs()["known"]["sums"], self.block.sums])
 
     def _logs(self) -> dict[str, dict[str, Array]]:
@@ -235,7 +249,7 @@ class Run:
             return logs["known"].get(name, steady)
 
         best = known("optimal_cost", 1)
-        good, cost, optimal, _ = b.sums.tolist()
+        good, cost, optimal, *_ = b.sums.tolist()
         return Result(
             u=b.probe_log[:rows],
             estimate=b.estimate_log[:rows],

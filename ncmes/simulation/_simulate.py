@@ -73,11 +73,7 @@ def simulate(
             run.advance(steps, progress)
         except KeyboardInterrupt:
             run.interrupt()
-    if run.error and not run.block.done:
-        raise run.error
-    if run.outcome not in ("completed", "stopped"):
-        warnings.warn(run.message, RuntimeWarning, stacklevel=2)
-    return run.result()
+    return run.finish()
 
 
 def length(controller: Any, steps: Any, duration: Any) -> int:

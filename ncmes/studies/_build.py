@@ -130,7 +130,7 @@ def _with_signals(value: Any, where: str, expected: bool = False) -> Any:
         return [_with_signals(item, f"{where}.{i}", expected) for i, item in enumerate(value)]
     if not isinstance(value, dict):
         return value
-    if not expected and not value.keys() & {"kind", "file", "column"}:
+    if not expected and not any(isinstance(value.get(k), str) for k in ("kind", "file", "column")):
         return {key: _with_signals(item, f"{where}.{key}") for key, item in value.items()}
     with at(where):
         table = dict(value)
@@ -179,6 +179,18 @@ def build_controller(value: Any, where: str = "controller") -> Controller:
         if not isinstance(controller, Controller):
             raise TypeError(f"its function returned {brief(controller)}. Return a controller.")
         return controller
+
+
+def check_tunable(table: Settings, names: Iterable[str]) -> None:
+    """Refuse to tune settings that a user's own function could not be handed afterwards."""
+    if code := code_reference(str(table.get("kind"))):
+        parameters = inspect.signature(_users_function(*code)).parameters
+        if not any(p.kind is p.VAR_KEYWORD for p in parameters.values()):
+            for name in sorted(set(names) - parameters.keys()):
+                raise ValueError(
+                    f"{code[1]} takes no {name}, so that cannot be tuned. "
+                    "Add it as an argument, or leave it out of tune.settings."
+                )
 
 
 def _functions(value: Any) -> Functions:

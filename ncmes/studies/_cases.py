@@ -8,16 +8,17 @@ import hashlib
 import itertools
 import json
 import math
-from collections.abc import Iterator
+from collections.abc import Iterable, Iterator
 from dataclasses import dataclass
+from pathlib import Path
 from typing import Any
 
 from .._checks import brief
 from .._files import existing
 from ..simulation._monte_carlo import Batch, Trial
 from ..simulation._simulate import length
-from ._build import at, build_controller, build_plant, check_keys
-from ._settings import Settings, changed, files
+from ._build import at, build_controller, build_plant, check_keys, check_tunable
+from ._settings import Settings, changed, files, split
 from ._tune import search, search_ranges
 
 MAX_CASES = 10_000
@@ -39,9 +40,7 @@ class Case:
     @functools.cached_property
     def key(self) -> str:
         """A name that changes with the settings, with any file that they name, and with ncmes."""
-        from .. import __version__
-
-        digest = hashlib.sha256(repr((__version__, self.settings, self.tune)).encode())
+        digest = hashlib.sha256(_source() + repr((self.settings, self.tune)).encode())
         for file in files(self.settings):
             digest.update(_content(file, existing(file).stat().st_mtime_ns))
         return digest.hexdigest()[:24]
@@ -64,7 +63,13 @@ class Case:
     def check_tuning(self, trial: Trial) -> None:
         """Raise now what the search would raise."""
         with at(f"{self.file}: tune"):
-            search_ranges(trial.controller, (self.tune or {}).get("settings"))
+            names = search_ranges(trial.controller, (self.tune or {}).get("settings"))
+            check_tunable(self.settings["controller"], names)
+            for name, key in itertools.product(names, self.point):
+                if split(key) in (["controller", name], ["controllers", self.name, name]):
+                    raise ValueError(
+                        f"{name} is both swept and tuned. Leave it out of tune.settings."
+                    )
 
 
 def search_case(case: Case) -> Settings:
@@ -84,6 +89,16 @@ def _plant(table: str, file: str, *stamps: int) -> Any:
         return build_plant(json.loads(table), f"{file}: plant")
 
 
+@functools.cache
+def _source() -> bytes:
+    """Stands for this ncmes. Its version number would miss a change between two commits."""
+    import ncmes.plants
+
+    folders = Path(__file__).parents[1], Path(ncmes.plants.__file__).parent
+    modules = sorted({file for folder in folders for file in folder.rglob("*.py")})
+    return hashlib.sha256(b"".join(file.read_bytes() for file in modules)).digest()
+
+
 @functools.lru_cache(maxsize=64)
 def _content(file: str, stamp: int) -> bytes:
     return hashlib.sha256(existing(file).read_bytes()).digest()
@@ -92,7 +107,7 @@ def _content(file: str, stamp: int) -> bytes:
 def cases(settings: Settings, file: str) -> list[Case]:
     """Spell out the study, point by point."""
     with at(f"{file}: sweep"):
-        sweep = dict(_swept(settings.get("sweep", {}), ""))
+        sweep = dict(swept(settings.get("sweep", {}), ""))
     named = settings.get("controllers", {None: {}})
     if not isinstance(named, dict) or not named:
         raise ValueError("controllers needs a table for each name, such as [controllers.mine].")
@@ -113,8 +128,22 @@ def cases(settings: Settings, file: str) -> list[Case]:
             known = [*_DECISIVE, "runs", "tune", "controller", "controllers"]
             check_keys({key.partition(".")[0]: 0 for key in values}, known)
             check_keys(here.get("controllers", {}), named)
+            check_shared(here, values)
         found += [_case(here, file, name, point) for name in named]
     return found
+
+
+def check_shared(settings: Settings, keys: Iterable[str]) -> None:
+    """Refuse a change to what the controllers share, if one of them would not follow it."""
+    named = settings.get("controllers")
+    for key in keys:
+        table, setting, *_ = *split(key), ""
+        for name, own in named.items() if table == "controller" and isinstance(named, dict) else ():
+            if isinstance(own, dict) and setting in own:
+                raise ValueError(
+                    f"{key} has no effect on {name}, which has its own {setting}. "
+                    f"Remove that, or use the key controllers.{name}.{setting}."
+                )
 
 
 def _case(settings: Settings, file: str, name: str | None, point: dict[str, Any]) -> Case:
@@ -134,7 +163,7 @@ def _case(settings: Settings, file: str, name: str | None, point: dict[str, Any]
     return Case(file, name or "controller", where, point, decisive, settings.get("runs", 1), tune)
 
 
-def _swept(table: Any, prefix: str) -> Iterator[tuple[str, list[Any]]]:
+def swept(table: Any, prefix: str) -> Iterator[tuple[str, list[Any]]]:
     if not isinstance(table, dict):
         raise TypeError(
             f"{prefix[:-1] or 'sweep'} = {brief(table)} won't do. Give keys with lists."
@@ -143,7 +172,7 @@ def _swept(table: Any, prefix: str) -> Iterator[tuple[str, list[Any]]]:
         if isinstance(value, list) and value:
             yield prefix + key, value
         else:
-            yield from _swept(value, f"{prefix}{key}.")
+            yield from swept(value, f"{prefix}{key}.")
 
 
 def _unlabelled(value: Any) -> Any:

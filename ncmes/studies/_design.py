@@ -23,27 +23,37 @@ def from_options(source: str, inputs: int, options: dict[str, Any]) -> Sequence:
     from ncmes.scenarios import bundled
 
     table = {key: value for key, value in options.items() if value not in (None, False)}
+    if len(table.get("singular_values", ())) == 1:
+        table["singular_values"] = table["singular_values"][0]
     families = {name.lower(): name for name in FAMILIES}
     if source in ("harmonic", "coordinate"):
+        _only(source, table, "alpha", *["period"] * (source == "harmonic"))
         table["kind"] = source
     elif source.lower() in families:
         table["target"] = families[source.lower()]
         table.setdefault("alpha", [1, 0] if table["target"][0] == "E" else [0.5, 0.5])
         if "norm" in table:
+            if "period" not in table or "singular_values" in table:
+                raise ValueError("--norm needs --period, and leaves no room for --singular-values.")
             table["kind"], table["p"] = "least-norm", table.pop("norm")
     elif source.endswith(".toml") or source in bundled():
         controller: Any = load_scenario(source).controller
         if not hasattr(controller, "_sequence"):
             raise ValueError(f"The controller of {source} has no sequence. Give one with an NCM.")
-        if extra := sorted(table.keys() - {"mirrored"}):
-            raise ValueError(f"{source} fixes its own sequence. Leave out {', '.join(extra)}.")
+        _only(source, table)
         return controller._sequence().mirrored() if table else controller._sequence()
     elif Path(source).suffix:
+        _only(source, table, "alpha")
         table["file"] = source
     else:
         known = [*FAMILIES, "harmonic", "coordinate", *bundled()]
         raise ValueError(f"{source!r} is no family, scenario or file. {suggest(source, known)}")
     return build_sequence(table, inputs)
+
+
+def _only(source: str, options: dict[str, Any], *allowed: str) -> None:
+    for name in sorted(options.keys() - {"mirrored", *allowed}):
+        raise ValueError(f"--{name.replace('_', '-')} does not go with {source}. Leave it out.")
 
 
 def summary(sequence: Sequence) -> dict[str, Any]:

@@ -10,15 +10,24 @@ from functools import cached_property
 from pathlib import Path
 from typing import Any
 
-from .._files import StrPath, write_text
+from .._files import StrPath, check_format, write_text
 from ..blocks import Plant
 from ..controllers import Controller
 from ..simulation import Result, Stop, simulate
 from ..simulation._simulate import length
-from ._build import ScenarioError, at, build_controller, build_plant, call, check_keys
-from ._settings import Settings, anchored, changed, dumps, find, read
+from ._build import (
+    ScenarioError,
+    at,
+    build_controller,
+    build_plant,
+    call,
+    check_keys,
+    check_tunable,
+)
+from ._cases import check_shared, swept
+from ._settings import Settings, anchored, changed, dumps, find, overlap, read
 from ._study import Study, run_study
-from ._tune import Tuning, tune
+from ._tune import Tuning, search_ranges, tune
 
 _COMMON = ("format", "title", "description", "steps", "duration", "seed", "check_lag")
 _PARTS = ("controller", "plant", "tune")
@@ -48,6 +57,9 @@ class Scenario:
                 remedy = "Remove it" if self.is_study else "Add runs, or remove it"
                 sort = "a single run" if self.is_study else "a study"
                 raise ValueError(f"the key {key!r} is for {sort}. {remedy}.")
+        check_format(self.file, self.settings.get("format", 1))
+        with at(f"{self.file}: tune"):
+            check_keys(self.settings.get("tune", {}), ["settings", "budget", "runs"])
 
     @property
     def title(self) -> str:
@@ -111,7 +123,9 @@ class Scenario:
         """Tune the controller as the `tune` table says. Returns the new scenario as well."""
         controller, plant = self.controller, self.plant
         with at(f"{self.file}: tune"):
-            options = check_keys(self.settings.get("tune", {}), ["settings", "budget", "runs"])
+            options = dict(self.settings.get("tune", {}))
+            names = search_ranges(controller, options.get("settings"))
+            check_tunable(self.settings["controller"], names)
             if progress:
                 options["progress"] = lambda done: progress(done, options.get("budget", 100))
             shared = self._pick("steps", "duration", "seed", "starts")
@@ -144,4 +158,13 @@ def load_scenario(name: StrPath, overrides: Mapping[str, Any] | None = None) -> 
     settings = read(file)
     with at(str(file)):
         changes = anchored(dict(overrides or {}), Path.cwd(), "An override")
-        return Scenario(file, changed(settings, changes))
+        settings = changed(settings, changes)
+        check_shared(settings, changes)
+        for key, _ in swept(settings.get("sweep", {}), "") if changes else ():
+            for other in changes:
+                if overlap(key, other) and len(other) >= len(key):
+                    raise ValueError(
+                        f"{other} has no effect, since {key} is swept. "
+                        f'Set sweep."{key}" to a list of values.'
+                    )
+        return Scenario(file, settings)

@@ -82,17 +82,33 @@ def files(value: Any) -> Iterator[str]:
             yield value["file"]
         if code := code_reference(str(value.get("kind"))):
             yield code[0]
+            names = [name for name in value.values() if isinstance(name, str)]
+            for folder in (os.path.dirname(code[0]), ""):  # wherever that code may look
+                yield from filter(os.path.isfile, (os.path.join(folder, name) for name in names))
         value = list(value.values())
     for item in value if isinstance(value, list) else ():
         yield from files(item)
 
 
+def split(key: str) -> list[str]:
+    """The parts of a dotted key. As in TOML, dots within quotes do not count."""
+    return [part.strip('"') for part in re.split(r'\.(?=(?:[^"]*"[^"]*")*[^"]*$)', key)]
+
+
+def overlap(first: str, second: str) -> bool:
+    """Whether two dotted keys are the same, or one lies inside the other."""
+    return all(a == b for a, b in zip(split(first), split(second), strict=False))
+
+
 def changed(settings: Settings, changes: Settings) -> Settings:
-    """Return a copy with new values for dotted keys, such as ``plant.noise`` or ``plant.0.lag``."""
+    """Return a copy with new values for dotted keys, such as ``plant.noise`` or ``plant.0.lag``.
+
+    A table is set before the keys inside it.
+    """
     settings = copy.deepcopy(settings)
-    for key, value in changes.items():
+    for key, value in sorted(changes.items(), key=lambda change: len(split(change[0]))):
         place: Any = settings
-        *path, last = key.split(".")
+        *path, last = split(key)
         for i, part in enumerate([*path, last]):
             above = ".".join(path[:i])
             index: Any = part
@@ -121,7 +137,7 @@ def dumps(settings: Settings) -> str:
     text = tomli_w.dumps(settings)
     while True:  # put each list of numbers, and then each list of those, on one line
         joined = re.sub(
-            r"\[\n((?: +[-\w.+\[\], ]+,\n)+) *\]",
+            r"\[\n((?: *+[-\w.+\[][-\w.+\[\], ]*,\n)++) *\]",
             lambda match: f"[{' '.join(match[1].split()).rstrip(',')}]",
             text,
         )

@@ -69,6 +69,7 @@ def tune(
     settings : sequence of str, or dict of str to (low, high), optional
         What to tune. By default it is the amplitude, the gain, and the frequencies and phase where
         there are any. A vector keeps its proportions, and its range is that of its largest entry.
+        An empty range stands for the usual one.
     budget : int
         The most candidates to try.
     runs : int
@@ -126,7 +127,7 @@ def search(
     scouts = math.ceil(_SCOUTING * budget)
     hypercube = rng.permuted(np.tile(np.arange(scouts), (size, 1)), axis=1).T + 0.5
     with contextlib.suppress(_Spent), np.errstate(all="ignore"):
-        score(_encode(controller, ranges), {})
+        score(_encode(controller, ranges), {} if _within(controller, settings) else None)
         for point in hypercube / scouts:
             score(point)
         while True:  # a simplex that has collapsed is set up again
@@ -147,7 +148,7 @@ def search_ranges(controller: Controller, settings: Any) -> dict[str, tuple[floa
     ranges = {}
     for name in settings:
         choice("The setting", name, present)
-        if isinstance(settings, Mapping):
+        if isinstance(settings, Mapping) and np.size(settings[name]):
             low, high = vector(f"The range of {name}", settings[name], 2).tolist()
             if not low < high:
                 raise ValueError(
@@ -180,6 +181,17 @@ def _usual_ranges(controller: Controller) -> dict[str, tuple[float, float]]:
     return {name: ends for name, ends in ranges.items() if name in present}
 
 
+def _within(controller: Controller, settings: Any) -> bool:
+    """Whether the controller, as it is, keeps to the ranges that the user gave."""
+    given = settings.items() if isinstance(settings, Mapping) else ()
+    sizes = [(_present(controller, name), ends) for name, ends in given if np.size(ends)]
+    return all(size is not None and low <= size <= high for size, (low, high) in sizes)
+
+
+def _present(controller: Controller, name: str) -> float | None:
+    return controller._block.window if name == "period" else _size(getattr(controller, name))
+
+
 def _size(value: Any) -> float | None:
     return (
         None if value is None or isinstance(value, str) or callable(value) else float(np.max(value))
@@ -190,7 +202,7 @@ def _encode(controller: Controller, ranges: dict[str, tuple[float, float]]) -> A
     """Where the controller's own settings lie in the unit cube; midway for those left open."""
     point = []
     for name, (low, high) in ranges.items():
-        size = controller._block.window if name == "period" else _size(getattr(controller, name))
+        size = _present(controller, name)
         scale = np.log if low > 0 else np.asarray
         ends = scale([low, high])
         point.append(

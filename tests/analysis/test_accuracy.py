@@ -57,3 +57,12 @@ def test_a_diverging_descent_keeps_what_it_had():
 def test_one_step_size_gives_no_order():
     with pytest.raises(ValueError, match="two or more"):
         order_of_accuracy(harmonic(2), BOWL, [0, 1], step_sizes=[1e-3])
+
+
+@pytest.mark.parametrize(("centre", "width"), [(0, 1), (1e6, 1), (0, 1e-7), (0, 1e5)])
+def test_the_default_gradient_holds_at_any_scale(centre, width):
+    def dip(x):
+        return -np.exp(-(((x[0] - centre) / width) ** 2))
+
+    path = gradient_descent(dip, [centre + width], width**2, 1)
+    assert path[0, 0] - path[1, 0] == pytest.approx(2 * width / np.e, rel=1e-7)

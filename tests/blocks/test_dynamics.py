@@ -6,7 +6,17 @@ from numpy.testing import assert_allclose, assert_array_equal
 from scipy import signal
 from scipy.integrate import solve_ivp
 
-from ncmes import NCM, ODE, LinearSystem, Series, StaticMap, TransferFunction, open_loop, simulate
+from ncmes import (
+    NCM,
+    ODE,
+    LinearSystem,
+    Sensor,
+    Series,
+    StaticMap,
+    TransferFunction,
+    open_loop,
+    simulate,
+)
 from ncmes.signals import Step
 
 U = np.random.default_rng(0).uniform(-1, 1, 40)
@@ -179,3 +189,25 @@ def test_neither_the_plant_nor_the_users_arrays_change():
     for _ in range(2):
         assert_allclose(open_loop(plant, inputs).cost, np.exp(-np.arange(1, 6)), rtol=1e-7)
     assert (start[0], inputs.any()) == (1, False)
+
+
+def test_a_state_too_small_for_atol_is_pointed_out():
+    def response(**options):
+        plant = ODE({"c": "5 * (1e-12 * u[0] - c)"}, {"c": 0}, "c", 1, **options)
+        return open_loop(plant, np.ones(3)).cost
+
+    with pytest.warns(RuntimeWarning, match="atol=1e-10 does not control"):
+        response()
+    assert_allclose(response(atol=1e-20), -1e-12 * np.expm1(-5 * np.arange(1, 4)), rtol=1e-6)
+
+
+def test_the_noise_of_a_block_in_a_row_is_only_added_to_the_measurement():
+    lag, t = TransferFunction(1, [1, 1]), np.arange(1, 2001)
+    result = open_loop(lag >> StaticMap("u[0]", 1, noise=0.1) >> lag, np.ones(t.size))
+    assert_allclose(result.cost, 1 - (1 + t) * np.exp(-t), atol=1e-7)
+    assert np.std(result.measured - result.cost) == pytest.approx(0.1, rel=0.1)
+
+
+def test_a_sensor_ahead_of_the_map_does_not_read_the_cost():
+    plant = StaticMap("u[0]", 1) >> Sensor(resolution=1) >> StaticMap("(u[0] - 3)**2", 1)
+    assert_array_equal(open_loop(plant, [0.9, 5.2]).cost, [4, 4])

@@ -203,3 +203,11 @@ def test_the_programme_improves_on_the_closed_form_and_repeats(name, alpha):
 def test_impossible_programmes_are_refused(options, message):
     with pytest.raises(ValueError, match=message):
         least_norm(H1, **{"alpha": TWO_POINT, "period": 6, **options})
+
+
+@pytest.mark.parametrize("seed", range(20))
+@pytest.mark.parametrize("ratio", [1e-2, 1e-4])
+def test_the_period_of_a_sequence_with_uneven_rows_is_accepted_for_its_signature(ratio, seed):
+    w = np.random.default_rng(seed).normal(size=(4, 5)) * [[1], [ratio], [1], [ratio]]
+    target = signature(w - w.mean(axis=1, keepdims=True), SINGLE_POINT)
+    assert_meets(design(target, alpha=SINGLE_POINT, period=5), target)

@@ -68,6 +68,18 @@ def test_encodings_and_line_ends(read, encoding, ending):
         dated("1/13/2024 11:59 AM", "1/13/2024 12:00 PM", "1/13/2024 12:02 PM"),
         dated("5 Mar 2024 10:00", "5 Mar 2024 10:01", "5 Mar 2024 10:03"),
         dated("9:59:00", "10:00:00", "10:02:00"),
+        dated("23:59", "00:00", "00:02"),
+        dated("11:59 PM", "12:00 AM", "12:02 AM"),
+        dated("23:59:00", "24:00:00", "24:02:00"),
+        dated("00:30.5", "01:30.5", "03:30.5"),
+        dated("31/12/99 23:59", "01/01/00 00:00", "01/01/00 00:02"),
+        dated(202406302359, 202407010000, 202407010002),
+        dated("095900", "100000", "100200"),
+        "Time (mm:ss),Wärme\n00:00,1.5\n01:00,1200.25\n03:00,-3",
+        "Time (s)   Wärme (W)   other (W)\n0  1.5  7\n60  1200.25  8\n180  -3  9",
+        CLEAN.replace("other\n", "other\ns,1,W\n"),
+        CLEAN.replace("other\n", "other\ns,W,W\n,Avg,Max\n"),
+        CLEAN.replace(",8", ',"a note\nof two lines"'),
     ],
 )
 def test_layouts(read, text):
@@ -104,6 +116,21 @@ def test_one_column_with_decimal_commas(read):
         ("t;Wärme\n0;1,200\n60;1,300", "line 2.*Set decimal", {"decimal": ","}, 1.3),
         ("t;Wärme\n0;1.200\n60;1.300", "line 2.*Set decimal", {"decimal": ","}, 1300),
         ("a,Wärme\n0,1\n1,2", "Give dt", {"dt": 60}, 2),
+        ("s,T,Wärme\n0,20,1\n60,21,2", "temperature.*name it as time", {"time": "s"}, 2),
+        ("t/ms,Wärme\n0,1\n60000,2", "name the column as time", {"time": "t/ms"}, 2),
+        ("TimeMin,Wärme\n0,1\n1,2", "name the column as time", {"time": "TimeMin"}, 2),
+        (
+            "date,time,Wärme\n2024-01-01,10,0\n2024-01-01,11,60",
+            "no clock time.*date_format",
+            {"date_format": "%Y-%m-%d %H"},
+            1,
+        ),
+        (
+            "t,Wärme\n24-06-01 23:00,0\n24-06-02 00:00,60",
+            "or the year.*date_format",
+            {"date_format": "%y-%m-%d %H:%M"},
+            1,
+        ),
         ("Date,Wärme\n45364,0\n45365,1440", "spreadsheet.*time_unit", {"time_unit": "d"}, 1),
         ("t,Wärme\n45364,0\n45364.0625,90", "spreadsheet.*time_unit", {"time_unit": "d"}, 1),
         ("t,Wärme\n1.7e12,0\n1.70000012e12,2", "1970.*time_unit", {"time_unit": "ms"}, 1),
@@ -132,6 +159,10 @@ def test_what_is_ambiguous_names_the_key_that_settles_it(read, text, message, ke
         (CLEAN.replace("180", "30"), "line 4.*not later"),
         (CLEAN.replace("time", "time (moons)"), "'moons' is not known"),
         (CLEAN + "Total,1198.75,24\n", "line 5.*summary row"),
+        (CLEAN + "Grand total:,1198.75,24\n", "line 5.*summary row"),
+        (CLEAN.replace(",7", ',"7'), "line 2: a quotation mark"),
+        (CLEAN.replace("1200.25", "").replace(",", "  "), "line 3.*which is missing"),
+        (CLEAN.replace("60,", "#DIV/0!,"), "line 3: '#DIV/0!'"),
         ("time,Wärme\n", "no rows"),
         ("", "no column"),
         ("PK\x03\x04\0\0\0\0", "not plain text"),
@@ -140,6 +171,11 @@ def test_what_is_ambiguous_names_the_key_that_settles_it(read, text, message, ke
 def test_what_is_wrong_is_named(read, text, message):
     with pytest.raises(ValueError, match=f"data.csv.*{message}"):
         read(text)
+
+
+def test_the_time_does_not_pass_for_a_temperature(read):
+    with pytest.raises(ValueError, match="no column 'T'"):
+        read("t,Temp\n0,20\n60,21", column="T")
 
 
 def test_an_empty_line_in_a_lone_column_is_not_guessed_at(read):

@@ -106,3 +106,23 @@ def test_controllers_are_compared_in_pairs():
     assert_allclose(compare(a, b)[1:], paired, atol=0.15 * (paired.high - paired.low))
     with pytest.raises(ValueError, match="no pairs"):
         compare(a, monte_carlo(NCM([0, 1], 0.2), PLANT, 900, 100, seed=1))
+
+
+def test_errors_count_every_sample_so_a_periodic_optimum_cannot_hide():
+    best = "sin(2 * pi * t / 20)"  # zero at each of the 200 points of the bands
+    plant = StaticMap(f"(u[0] - {best})**2", 1, optimum=[best])
+    found = monte_carlo(NCM([0], 0.1, bounds=(0, 0)), plant, 4000, 2, tolerance=0.3)
+    assert_allclose(found.steady_state_error, np.sqrt(0.5))
+    assert not found.success.any()
+
+
+def test_a_controller_with_a_seed_also_starts_from_where_it_stands():
+    warm = ncmes.simulate(ncmes.SPSA([0, 1], 0.1, 0.02), PLANT, 2000).controller
+    assert_allclose(monte_carlo(warm, PLANT, 4, 3).final_estimate - [1, 2], 0, atol=0.2)
+
+
+@pytest.mark.parametrize("run", [ncmes.simulate, monte_carlo])
+def test_a_forgotten_maximize_is_pointed_out(run):
+    hill = StaticMap("-(u[0] - 1)**2", 1, optimum=[1])
+    with pytest.warns(RuntimeWarning, match="Check maximize=false"):
+        run(NCM([0], 0.1, bounds=(-2, 2)), hill, 500)

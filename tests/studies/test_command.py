@@ -159,3 +159,36 @@ def test_export_takes_a_scenario_or_a_checkpoint():
 @pytest.mark.parametrize("command", ["", *main.commands])
 def test_every_command_has_help_with_an_example(command):
     assert f"Example:\n    ncmes {command}" in ncmes_(*command.split(), "--help").stdout
+
+
+@pytest.mark.parametrize("only", [[], ["--only", "amplitude"]])
+def test_tuning_keeps_to_the_users_range_even_if_the_start_is_better(only):
+    ranges = "tune.settings={amplitude = [0.001, 0.002], speed = [1, 2]}"
+    done = ncmes_("tune", "noisy-bowl", "--budget", "6", "--json", "--set", ranges, *only)
+    assert 0.001 <= json.loads(done.stdout)["settings"]["amplitude"] <= 0.002
+
+
+def test_tuning_says_so_if_every_run_diverges():
+    done = ncmes_("tune", "noisy-bowl", "--budget", "3", "--set", "plant.cost=log(-1 - t)")
+    assert (done.exit_code, list(Path().iterdir())) == (1, [])
+    assert "diverge" in done.stderr
+
+
+@pytest.mark.parametrize("command", [["run"], ["tune"], ["run", "--set", "runs=2"]])
+def test_a_users_function_that_raises_at_once_gives_one_message(command):
+    Path("mine.py").write_text("import ncmes\nbuild = lambda: ncmes.StaticMap(lambda u: {}[0], 2)")
+    done = ncmes_(*command, "noisy-bowl", "--set", 'plant={kind = "mine.py:build"}')
+    assert (done.exit_code, done.stderr) == (1, "Error: The run failed at t = 0 s: KeyError: 0\n")
+
+
+def test_a_users_controller_must_take_what_is_tuned():
+    Path("mine.py").write_text("import ncmes\nmake = lambda: ncmes.NCM([0, 0], 0.1)")
+    done = ncmes_("tune", "noisy-bowl", "--set", 'controller={kind = "mine.py:make"}')
+    assert done.exit_code == 2 and "make takes no amplitude" in done.stderr
+
+
+def test_a_number_needs_no_leading_zero_and_huge_costs_can_be_drawn():
+    done = ncmes_("run", "noisy-bowl", "--set", "controller.amplitude=.5", "--set", "steps=1")
+    assert ncmes.load_controller("results/noisy-bowl/controller.json").amplitude[0] == 0.5
+    done = ncmes_("run", "noisy-bowl", "--set", "plant.cost=u[0] * 1e308 * 10")
+    assert done.exit_code in (0, 1) and "Results are in" in done.stdout

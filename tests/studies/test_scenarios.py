@@ -199,6 +199,7 @@ def test_any_value_of_any_key_gives_a_run_or_our_error(key, value):
             assert re.search(r"noisy-bowl\.toml: .*[.?]$", str(error), re.DOTALL)
 
 
+@pytest.mark.filterwarnings("ignore:.*is not UTF-8")
 @settings(derandomize=True, max_examples=300, deadline=None, database=None)
 @given(st.integers(0, len(TEXT)), st.integers(0, 9), st.binary(max_size=4))
 def test_any_damage_gives_a_scenario_or_our_error(tmp_path_factory, at, cut, insert):
@@ -209,3 +210,22 @@ def test_any_damage_gives_a_scenario_or_our_error(tmp_path_factory, at, cut, ins
         assert scenario.controller and scenario.plant
     except ValueError as error:
         assert "any.toml" in str(error)
+
+
+@pytest.mark.parametrize("noise", ["0.1", [0.1, "0 * t"], {"kind": "sum", "terms": [0.1]}])
+def test_a_number_is_a_standard_deviation_wherever_it_stands_in_the_noise(noise):
+    result = load_scenario("noisy-bowl", {"plant.noise": noise}).run()
+    errors = result.measured - result.cost
+    assert_allclose([errors.mean(), errors.std()], [0, 0.1], atol=0.005)
+
+
+def test_a_long_mixed_list_is_saved_and_read_back(tmp_path):
+    changes = {"plant.optimum": [*[1] * 60, "t"], "controller.bounds": [[0, 1], [2, 3]]}
+    (scenario := load_scenario("noisy-bowl", changes)).save(tmp_path / "s.toml")
+    assert load_scenario(tmp_path / "s.toml").settings == scenario.settings
+    assert "bounds = [[0, 1], [2, 3]]" in (tmp_path / "s.toml").read_text()
+
+
+def test_parameters_may_be_named_like_the_keys_of_a_signal():
+    changes = {"plant.parameters": {"kind": 2, "column": 3}, "plant.cost": "kind * column"}
+    assert load_scenario("noisy-bowl", changes).run().mean_cost == 6

@@ -15,6 +15,7 @@ from loops import BOWL
 from numpy.testing import assert_allclose, assert_array_equal
 
 import ncmes
+from ncmes import load_scenario
 from ncmes.studies import _study
 
 NAME = '=1+<script>alert("$x$")</script>'
@@ -148,3 +149,39 @@ def test_every_controller_of_a_study_is_tuned_for_its_own_case():
     }
     table = ncmes.load_scenario("noisy-bowl", changes).run().table
     assert_allclose([row["tuned"]["gain"] for row in table], [0.5, 0.125], rtol=0.02)
+
+
+def test_a_swept_table_is_set_before_the_keys_inside_it_and_any_key_can_be_stored(tmp_path):
+    sweep = {"plant.parameters.σ": [1, 2], "plant.parameters": [{"σ": 0}]}
+    changes = {"steps": 10, "plant.cost": "σ", "sweep": sweep}
+    load_scenario("noisy-bowl", changes).run().save(tmp_path)
+    stored = xr.load_dataset(tmp_path / "study.nc").mean_cost.squeeze()
+    assert_array_equal(stored, stored["plant.parameters.u03c3"])
+
+
+@pytest.mark.parametrize(
+    ("changes", "message"),
+    [
+        ({"controllers.A.x0": [0, 0], "sweep.controller.x0": [[1, 1]]}, "no effect on A"),
+        ({"controllers.A.x0": [0, 0], "controller.x0": [1, 1]}, "no effect on A"),
+        ({'sweep."plant.noise"': [1, 2], "plant.noise": 3}, "plant.noise is swept"),
+        ({"sweep.controller.amplitude": [1, 2], "tune.budget": 5}, "both swept and tuned"),
+    ],
+)
+def test_a_setting_that_would_have_no_effect_is_refused(changes, message):
+    with pytest.raises(ValueError, match=message):
+        load_scenario("noisy-bowl", changes).run()
+
+
+def test_a_study_does_not_resume_once_the_data_of_a_users_function_have_changed(tmp_path):
+    (tmp_path / "mine.py").write_text(
+        "import pathlib, ncmes\n"
+        "def build(data):\n"
+        "    return ncmes.StaticMap(pathlib.Path(__file__).with_name(data).read_text(), 2)"
+    )
+    changes = {"runs": 1, "plant": {"kind": f"{tmp_path}/mine.py:build", "data": "cost.txt"}}
+    for cost in (1, 3):
+        (tmp_path / "cost.txt").write_text(str(cost))
+        os.utime(tmp_path / "cost.txt", (cost, cost))
+        study = load_scenario("noisy-bowl", changes).run(cache=tmp_path / "cache")
+        assert study.table[0]["mean_cost"] == cost

@@ -1,0 +1,22 @@
+"""Reasons to distrust a run that ended well."""
+
+from __future__ import annotations
+
+import numpy as np
+
+from ..blocks._wiring import Wiring
+from ._result import Result
+
+
+def doubts(result: Result, wiring: Wiring) -> str:
+    """What makes `result` suspect, or an empty string."""
+    found = [doubt() for doubt in wiring.doubts]
+    if (result.excess_cost or 0) < 0 and result.optimum is not None and result.controller:
+        ends = np.array([result.u[0], result.final_estimate])
+        first, last = np.abs(ends - result.optimum[-1]).max(axis=1)
+        if last > first + result.controller._block.reach.max() > first:
+            found.append(
+                "The estimate moved away from the optimum, to a cost that looks better. "
+                f"Check maximize={str(result.maximize).lower()}, and the optimum."
+            )
+    return " ".join(filter(None, found))
