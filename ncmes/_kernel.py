@@ -129,7 +129,7 @@ class Block:
     def __call__(self) -> int:
         """Step once. An exception in any kernel on the way is raised here."""
         if self._entry is None:
-            self._link()
+            self.link()
         code = self._entry(self._address)
         if not code:
             raise raised()
@@ -139,22 +139,31 @@ class Block:
     def address(self) -> int:
         """What `run` takes. It is valid as long as the block lives."""
         if self._entry is None:
-            self._link()
+            self.link()
         return self._address
 
     @property
     def interpreted(self) -> bool:
         """Whether a step enters Python. A child named `fallback` runs on errors only."""
-        groups = [v for name, v in self._children.items() if name != "fallback"]
-        blocks = [b for group in groups for b in (group if isinstance(group, list) else [group])]
-        return not self._compiled or any(block.interpreted for block in blocks)
+        return not self._compiled or any(b.interpreted for b in self._below(but="fallback"))
+
+    def arrays(self) -> list[np.ndarray]:
+        """All the memory that a compiled step can write, that of the blocks below included."""
+        own = [value for value in vars(self).values() if isinstance(value, np.ndarray)]
+        found = [*own, *(array for block in self._below() for array in block.arrays())]
+        return list({id(array): array for array in found if array.flags.writeable}.values())
+
+    def _below(self, but: str = "") -> list[Block]:
+        groups = [v for name, v in self._children.items() if name != but]
+        return [b for group in groups for b in (group if isinstance(group, list) else [group])]
 
     def word(self, name: str) -> np.ndarray:
         """An integer field as an array of length 1, for another block to watch."""
         slot = self._slots[name][1]
         return self._memory[slot : slot + 1]
 
-    def _link(self) -> None:
+    def link(self) -> None:
+        """Compile or load the kernels now, and not at the first step."""
         for name, child in self._children.items():
             many = isinstance(child, list)
             setattr(self, name, [block.address for block in child] if many else child.address)

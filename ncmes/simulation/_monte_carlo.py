@@ -4,7 +4,7 @@ from __future__ import annotations
 
 import dataclasses
 import warnings
-from collections.abc import Callable
+from collections.abc import Callable, Iterator
 from concurrent.futures import Executor
 from dataclasses import dataclass
 from typing import Any, TypeAlias
@@ -138,22 +138,31 @@ class Trial:
             plant = plant(np.random.default_rng(child(root, 3)))
         return controller, plant, child(root, 0)
 
-    def run(self, index: int) -> Run:
-        """Do one run."""
-        controller, plant, seed = self._draw(index)
-        with Run(controller, plant, self.steps, seed, every=self.every, metered=True) as run:
-            run.advance(self.steps)
-        if run.error and not run.block.done and not index:
-            raise run.error
-        return run
+    def runs(self, first: int, last: int) -> Iterator[Run]:
+        """Do the runs from `first` up to `last`. Each is valid until the next is asked for."""
+        only_noise = not (
+            callable(self.plant) or self.starts is not None or hasattr(self.controller, "seed")
+        )
+        rewind = None
+        for index in range(first, last):
+            if rewind:
+                rewind(child(seed_sequence(self.seed, self.stream, index), 0))
+            else:
+                controller, plant, seed = self._draw(index)
+                run = Run(controller, plant, self.steps, seed, every=self.every, metered=True)
+                rewind = run.rewinder() if only_noise and not run.block.interpreted else None
+            with run:
+                run.advance(self.steps)
+            if run.error and not run.block.done and not index:
+                raise run.error
+            yield run
 
     def batch(self, first: int, last: int) -> Batch:
         """Do the runs from `first` up to `last`, and stack their summaries."""
-        rows = [self._summary(index) for index in range(first, last)]
+        rows = [self._summary(*each) for each in enumerate(self.runs(first, last), first)]
         return {key: np.array([row[key] for row in rows if key in row]) for key in rows[0]}
 
-    def _summary(self, index: int) -> dict[str, Any]:
-        run = self.run(index)
+    def _summary(self, index: int, run: Run) -> dict[str, Any]:
         result, sums = run.result(), run.running_sums()
         lost = result.outcome not in ("completed", "stopped")
         worst = -np.inf if result.maximize else np.inf

@@ -54,19 +54,17 @@ class Run:
     ) -> None:
         self.controller, self.steps, self.every = controller, steps, every
         self._metered = metered
-        self.outcome, self.message = "completed", ""
-        self.error: Exception | None = None
         self.wiring = wiring = Wiring(controller.inputs, controller.dt, ideal=ideal)
         with wiring.cleanup:  # releases what the plant holds, if setting up fails
-            self._set_up(connect(plant, wiring, controller._probe), seed, stop)
+            self._set_up(connect(plant, wiring, controller._probe), stop)
+            self._begin(seed)
             self._cleanup = wiring.cleanup.pop_all()
-        self._ready, self._stride = 0, 1 if self.block.interpreted else 512
-        self._coming: Future[None] | None = None
+        self._stride = 1 if self.block.interpreted else 512
         self._helper = None
         if two_threads and steps > 2 * CHUNK:
             self._helper = self._cleanup.enter_context(ThreadPoolExecutor(1))
 
-    def _set_up(self, measured: Array, seed: np.random.SeedSequence, stop: Stop | None) -> None:
+    def _set_up(self, measured: Array, stop: Stop | None) -> None:
         wiring, controller, n = self.wiring, self.controller, self.controller.inputs
         if measured.size != 1:
             raise ValueError(
@@ -79,11 +77,6 @@ class Run:
                     f"{feed.name} lasts {feed.signal.duration:g} s, but the run takes "
                     f"{self.steps * wiring.dt:g} s. Shorten the run, or set repeat to true."
                 )
-        # Seeding by name gives a signal the same values whatever else is in the loop.
-        self._streams = [
-            feed.signal.stream(child(seed, zlib.crc32(feed.name.encode())), wiring.dt)
-            for feed in wiring.feeds
-        ]
         self._traced = {("states", name): port for name, port in wiring.states.items()}
         self._traced |= {("signals", name): port for name, port in wiring.signals.items()}
         sums = np.zeros(len(SUMS))
@@ -139,6 +132,32 @@ class Run:
             cost_log=np.empty(rows),
             tap_log=np.empty((rows, len(taps))),
         )
+
+    def _begin(self, seed: np.random.SeedSequence) -> None:
+        self.outcome, self.message, self._ready = "completed", "", 0
+        self.error: Exception | None = None
+        self._coming: Future[None] | None = None
+        # Seeding by name gives a signal the same values whatever else is in the loop.
+        self._streams = [
+            feed.signal.stream(child(seed, zlib.crc32(feed.name.encode())), self.wiring.dt)
+            for feed in self.wiring.feeds
+        ]
+
+    def rewinder(self) -> Callable[[np.random.SeedSequence], None]:
+        """Return what brings a compiled run back to its start, far sooner than a new one is made.
+
+        Call this before the run. Its results share its log, so they last until it is rewound.
+        """
+        self.block.link()
+        arrays = [array for array in self.block.arrays() if array is not self.block.drive]
+        saved = [(array, array.copy()) for array in arrays]
+
+        def rewind(seed: np.random.SeedSequence) -> None:
+            for array, values in saved:
+                array[...] = values
+            self._begin(seed)
+
+        return rewind
 
     def __enter__(self) -> Run:
         return self

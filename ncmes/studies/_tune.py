@@ -112,7 +112,7 @@ def search(
         with contextlib.suppress(ValueError) if changes else contextlib.nullcontext():
             other = dataclasses.replace(controller, **changes)
             candidate = dataclasses.replace(trial, controller=other, stream=1)
-            results = [candidate.run(k).result() for k in range(runs)]
+            results = [run.result() for run in candidate.runs(0, runs)]
             if all(result.outcome in ("completed", "stopped") for result in results):
                 cost = controller._block.sign * sum(result.mean_cost for result in results) / runs
         tried.append((cost, point.copy(), changes))

@@ -126,3 +126,16 @@ def test_a_forgotten_maximize_is_pointed_out(run):
     hill = StaticMap("-(u[0] - 1)**2", 1, optimum=[1])
     with pytest.warns(RuntimeWarning, match="Check maximize=false"):
         run(NCM([0], 0.1, bounds=(-2, 2)), hill, 500)
+
+
+@pytest.mark.filterwarnings("ignore::ncmes.LagWarning")
+@pytest.mark.parametrize("name", ["pv-tracking", "williams-otto", "braking", "paper-1a"])
+def test_runs_that_share_a_loop_equal_runs_that_each_have_their_own(name):
+    scenario = ncmes.load_scenario(name)
+    rough = ncmes.Sensor(noise=1e-3, dropout=0.1, delay=scenario.controller.dt)
+    plant = scenario.plant >> rough
+    shared, apart = (
+        monte_carlo(scenario.controller, given, 5000, 24).to_xarray()
+        for given in (plant, lambda rng: plant)
+    )
+    xr.testing.assert_identical(shared, apart)
