@@ -36,7 +36,8 @@ def from_control(
 
     Linear systems are sampled exactly, and nonlinear ones in continuous time are integrated as an
     `ODE` is. The input is held over each sample and the output is read at its end, which in
-    discrete time is ``y[k] = output(x[k+1], u[k])``. States are logged under their labels.
+    discrete time is ``y[k] = output(x[k+1], u[k])``, unless it is linear with feedthrough.
+    States are logged under their labels.
 
     Parameters
     ----------
@@ -53,7 +54,7 @@ def from_control(
     noise : float or signal
         Added to the measurement. A number is the standard deviation of Gaussian noise.
     rtol, atol, stiff
-        For a nonlinear system in continuous time, as for `ODE`.
+        As for `ODE`, wherever the system is not sampled exactly.
     """
     import control
 
@@ -88,7 +89,7 @@ def from_control(
                 f"params names {name!r}, which the system lacks. {suggest(name, known)}"
             )
         model = _Nonlinear(system, x0, given)
-        model._tolerances = Tolerances.checked(rtol, atol, stiff)
+    model._tolerances = Tolerances.checked(rtol, atol, stiff)
     model._discrete = bool(system.dt)
     model.dt = float(system.dt) if system.dt and system.dt is not True else None
     model._input_names = system.input_labels
@@ -102,10 +103,10 @@ def _realised(system: Any) -> LinearSystem:
 
     outputs, inputs = system.noutputs, system.ninputs
     a, b, c = [np.zeros((0, 0))], [np.zeros((0, inputs))], [np.zeros((outputs, 0))]
-    d = np.zeros((outputs, inputs))
+    d, dt = np.zeros((outputs, inputs)), 1 if system.dt else None
     for i, j in np.ndindex(outputs, inputs):
         if np.any(system.num[i][j]):
-            entry = TransferFunction(system.num[i][j], system.den[i][j])
+            entry = TransferFunction(system.num[i][j], system.den[i][j], dt=dt)
             a.append(entry._state[:, :-1])
             b.append(np.outer(entry._state[:, -1], np.eye(inputs)[j]))
             c.append(np.outer(np.eye(outputs)[i], entry._output[0, :-1]))

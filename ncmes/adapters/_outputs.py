@@ -2,13 +2,12 @@
 
 from __future__ import annotations
 
-import keyword
 from collections.abc import Sequence
 
 from ..blocks import Plant, StaticMap
 from ..blocks._channels import OwnNoise
 from ..signals import SignalLike
-from ..signals._formula import Source
+from ..signals._formula import Source, check_name
 from ..signals._noise import as_noise
 
 
@@ -21,9 +20,11 @@ def measurement(labels: Sequence[str], cost: Source | None, noise: SignalLike) -
     blocks: list[Plant] = []
     if cost is not None:
         # Labels such as "y[0]" or "tank.level" cannot stand in a formula.
-        usable = all(label.isidentifier() and not keyword.iskeyword(label) for label in labels)
-        named = usable and not {"t", "y"} & set(labels)
-        blocks.append(_OutputCost(cost, list(labels) if named else len(labels)))
+        try:
+            inputs: int | list[str] = [check_name("The", label, {"t", "y"}) for label in labels]
+        except ValueError:
+            inputs = len(labels)
+        blocks.append(_OutputCost(cost, inputs))
     if signal := as_noise("noise", noise):
         if cost is None and len(labels) > 1:
             raise ValueError(

@@ -165,9 +165,9 @@ class Sensor(Plant):
 
 
 class OwnNoise(Sensor):
-    """The `noise` argument of a block. It moves down a series to where the cost is measured."""
+    """The `noise` argument of a block."""
 
-    _floats = True
+    _implied = True
 
 
 def _pairs(limits: Any) -> int:

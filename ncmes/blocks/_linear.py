@@ -20,7 +20,8 @@ class LinearSystem(StateModel):
 
     The input is held over each sample, which is then taken exactly. The output is read at the
     sample's end, in discrete time too: ``y[k] = C x[k+1] + D u[k]``. A plant has only one
-    such sample, so behind another block with states it is ``C x[k] + D u[k]``.
+    such sample, so behind another block with states, or with D ≠ 0, it is
+    ``C x[k] + D u[k]``.
 
     Parameters
     ----------
@@ -70,7 +71,7 @@ class LinearSystem(StateModel):
         for name in self._units.keys() - self._names:
             hint = suggest(name, self._names)
             raise ValueError(f"units names {name!r}, which is not in states. {hint}")
-        self._dynamic, self._discrete = n > 0, dt is not None
+        self._dynamic, self._discrete, self._direct = n > 0, dt is not None, bool(d.any())
 
     def _enter(self, wiring: Wiring, x: Array) -> None:
         n = x.size
@@ -125,9 +126,14 @@ class TransferFunction(LinearSystem):
             )
         n = bottom.size - 1
         top, bottom = np.pad(top, (n + 1 - top.size, 0)) / bottom[0], bottom / bottom[0]
+        # In the system's own unit of time, its states are of the input's size, as a solver needs.
+        order = np.flatnonzero(bottom)[-1]
+        rate = abs(bottom[order]) ** (1 / order) if order and dt is None else 1.0
+        top, bottom = (polynomial / rate ** np.arange(n + 1) for polynomial in (top, bottom))
         a = np.eye(n, k=-1)
         a[:1] = -bottom[1:]
-        super().__init__(a, np.eye(n, 1), [top[1:] - top[0] * bottom[1:]], top[0], dt=dt)
+        c = [top[1:] - top[0] * bottom[1:]]
+        super().__init__(rate * a, rate * np.eye(n, 1), c, top[0], dt=dt)
 
 
 @helper

@@ -39,7 +39,8 @@ class Plant(abc.ABC):
     _dynamic = True  # whether the output depends on past inputs
     _linear = False  # whether small changes pass alike at every operating point
     _measures = False  # whether it is a sensor
-    _floats = False  # whether it belongs with the sensors, wherever it is listed
+    _implied = False  # whether it stands for the `noise` argument of the block before it
+    _direct = False  # whether it is known to pass a part of its input on at once
     _discrete = False  # whether its state moves in steps
 
     @property
@@ -93,8 +94,8 @@ class Series(Plant):
     integrated as one system. So ``LinearSystem >> StaticMap >> LinearSystem`` is a true
     Wiener-Hammerstein plant. Discrete-time blocks join likewise. An `Actuator`, a `Sensor` or an
     `FMU` takes the value that reaches it at the end of the sample. The noise-free cost is the
-    signal ahead of the first `Sensor` that follows the last map or ODE, and any block's `noise` is
-    added there.
+    signal ahead of the first `Sensor` that follows the last map or ODE. Only sensors may follow a
+    block that has `noise`.
 
     Parameters
     ----------
@@ -109,7 +110,8 @@ class Series(Plant):
                 f"blocks={brief(blocks)} is not a list of plants. Wrap a function in StaticMap, "
                 "and a python-control system in from_control."
             )
-        self.blocks = _in_order([part for block in blocks for part in block._parts()])
+        self.blocks = [part for block in blocks for part in block._parts()]
+        _check_noise(self.blocks)
         sized = [block for block in self.blocks if block.inputs]
         for before, after in itertools.pairwise(sized):
             if before.outputs != after.inputs:
@@ -138,12 +140,14 @@ class Series(Plant):
         return u
 
 
-def _in_order(blocks: list[Plant]) -> list[Plant]:
-    """Move the blocks' own noise to the measurement, so that it never splits the plant."""
-    rest = [block for block in blocks if not block._floats]
-    last_map = max((i for i, block in enumerate(rest) if not block._linear), default=-1)
-    place = next((i for i, b in enumerate(rest) if i > last_map and b._measures), len(rest))
-    return [*rest[:place], *(block for block in blocks if block._floats), *rest[place:]]
+def _check_noise(blocks: list[Plant]) -> None:
+    """A block's own noise is that of the measurement. Inside a row it would split the plant."""
+    last = max((i for i, block in enumerate(blocks) if not block._measures), default=0)
+    for i in (i for i, block in enumerate(blocks[:last]) if block._implied):
+        raise ValueError(
+            f"{type(blocks[i - 1]).__name__} has noise, which is that of the measured cost, but a "
+            f"{type(blocks[last]).__name__} follows it. Put a Sensor where the noise enters."
+        )
 
 
 def _joined(blocks: list[Plant]) -> list[Plant]:
@@ -163,10 +167,12 @@ def _joined(blocks: list[Plant]) -> list[Plant]:
         if discrete is None:
             continue
         together: list = blocks[members[0] : members[-1] + 1]
-        if len(together) > 1 or (discrete and not ahead):
-            together = [Stepped(together, ahead=ahead) if discrete else Integrated(together)]
+        # A row that answers at once has no sample to spare. Looking ahead would change its filter.
+        early = ahead and not all(blocks[i]._direct for i in members)
+        if len(together) > 1 or (discrete and not early):
+            together = [Stepped(together, ahead=early) if discrete else Integrated(together)]
         joined += blocks[done : members[0]] + together
-        done, ahead = members[-1] + 1, False
+        done, ahead = members[-1] + 1, ahead and not early
     return joined + blocks[done:]
 
 

@@ -123,11 +123,11 @@ def _advance(b: Any) -> int:
         if error <= 1:
             _copy(b.x, b.start)
             _copy(b.k[6], b.k[0])  # an explicit step ends with the slope that the next one needs
+            for i in range(b.x.size):
+                b.peak[i] = max(b.peak[i], abs(b.x[i]))
             done += h
             if last:
                 b.clock[0] = b.time[0] + b.dt
-                for i in range(b.x.size):
-                    b.peak[i] = max(b.peak[i], abs(b.x[i]))
                 return Code.OK
             strained += b.strain > 3.0
             if b.may_switch and strained > _STIFF_STEPS:

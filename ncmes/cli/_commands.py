@@ -2,8 +2,8 @@
 
 from __future__ import annotations
 
-import contextlib
 import math
+import re
 import sys
 import tomllib
 from collections.abc import Callable, Iterable
@@ -40,7 +40,7 @@ def _overrides(_: Any, __: Any, pairs: Iterable[str]) -> dict[str, Any]:
             overrides[key] = tomllib.loads(f"value = {text}")["value"]
         except (ValueError, RecursionError):  # text needs no quotes here
             overrides[key] = {"True": True, "False": False}.get(text, text)
-            with contextlib.suppress(ValueError):  # nor does .5 need its zero
+            if re.fullmatch(r"[+-]?(\.\d+|\d+\.)([eE][+-]?\d+)?", text):  # nor .5 its zero
                 overrides[key] = float(text)
     return overrides
 

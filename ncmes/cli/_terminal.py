@@ -33,6 +33,9 @@ def plain_errors() -> Iterator[None]:
         except (ValueError, TypeError, OSError) as error:
             note(f"Error: {error}")
             sys.exit(2)
+        except MemoryError:
+            note("Error: Out of memory. Keep fewer samples, as with --set every=100.")
+            sys.exit(1)
         except Exception as error:
             failures = [line for line in getattr(error, "__notes__", []) if "run failed" in line]
             if not failures:  # a fault of ours, whose traceback is worth having

@@ -20,8 +20,9 @@ Stream: TypeAlias = Callable[[Array], Array]
 class Signal(abc.ABC):
     """A value over time, such as noise, weather or a drift.
 
-    Signals combine with ``+`` and ``*``. Wherever one is expected, a number, an expression in
-    ``t`` [s] or a list of signals to be added will do as well.
+    Signals combine with ``+`` and ``*``, for which a number is always a constant. Wherever a
+    signal is expected, a number, an expression in ``t`` [s] or a list of signals to be added will
+    do as well.
     """
 
     @abc.abstractmethod

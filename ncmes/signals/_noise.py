@@ -125,6 +125,8 @@ def as_noise(name: str, value: Any) -> Signal | None:
 
     A number is a Gaussian standard deviation, also in quotes or as the term of a sum.
     """
+    if isinstance(value, list | tuple) and len(value) == 1:
+        value = value[0]
     with contextlib.suppress(ValueError):
         value = float(value) if isinstance(value, str) else value
     if isinstance(value, numbers.Real):

@@ -52,13 +52,13 @@ def _styles(cell: str) -> set[str]:
 
 
 def _under_header(rows: list[tuple[int, list[str]]]) -> bool:
-    """Whether the first row holds units, and no values. Beside a word over a number, 1 is one."""
-    cells, following = (rows[k][1] if k < len(rows) else [] for k in (0, 1))
-    texts = [cell.strip().casefold() for cell in cells]
+    """Whether the first row holds units: words over the values below, and no value but a 1."""
+    texts = [cell.strip().casefold() for _, cells in rows[:1] for cell in cells]
+    values = next((cells for _, cells in rows[1:] if _has_values(cells)), None)
     words = [text not in _GAPS and not _has_values([text]) for text in texts]
-    if any(word and _styles(cell) for word, cell in zip(words, following, strict=False)):
-        texts = [text for text in texts if text != "1"]
-    return any(words) and not _has_values(texts)
+    if values is not None:
+        words = [word and _has_values([cell]) for word, cell in zip(words, values, strict=False)]
+    return any(words) and not _has_values(texts[:1] + [t for t in texts[1:] if t != "1"])
 
 
 def _is_summary(cell: str) -> bool:
@@ -144,6 +144,8 @@ class Table:
     def _no_column(self, column: str, header: list[str]) -> NoReturn:
         names = [name.strip() for name in header if name.strip()]
         hint = suggest(column, names) if names else "Put a row of column names above the values."
+        if self._text.count("\n") > _LOOK_AHEAD and not hint.endswith("?"):
+            hint += f" The header must be within the first {_LOOK_AHEAD} rows."
         self.refuse(f"there is no column {brief(column)}. {hint}")
 
     def has(self, column: str) -> bool:
@@ -184,7 +186,7 @@ class Table:
                 cells = [self._delimiter.join(cells).rstrip(self._delimiter)]
             if len(cells) != width or self._delimiter == " " or self._quoted:
                 self._check_row(line, cells)
-            if index and label[:1].isdigit() and _is_summary(cells[0].strip()):
+            if index and _is_summary(cells[0].strip()) and _has_values([label]):
                 self.refuse(f"{brief(cells[0])} looks like a summary row. Remove it.", line)
             label = "" if cells[0].strip().casefold() in _GAPS else cells[0].strip()
             lines.append(line)
@@ -210,7 +212,8 @@ class Table:
             )
         for cell in cells:
             _, *later = cell.split("\n")
-            if any(_has_values(row.split(self._delimiter)[:1]) for row in later):
+            rows = (text.split(self._delimiter) for text in later)
+            if any(len(row) >= width and _has_values(row) for row in rows):
                 self.refuse(
                     "a quotation mark takes in the rows below. Close it, or remove it.",
                     line - len(later) + cell.endswith("\n"),

@@ -50,10 +50,10 @@ def read_times(
             lines[0],
         )
     elif _CLOCK.fullmatch(texts[0]):
-        readings = [_clock(texts, in_minutes=unit.startswith(("s", "min", "mm:")))]
+        readings = [_clock(texts, in_minutes=_SECONDS.get(unit) in (1, 60) or "m:s" in unit)]
     elif re.search(r":|\d[./-]\w+[./-]\d|[^\W\d]{3}", texts[0]):
         readings = _dates(texts)
-    elif not unit and (packed := _packed(texts)) is not None:
+    elif not unit and (packed := _packed(table, texts)) is not None:
         readings = [packed]
     else:
         readings = [_seconds(table, columns[0], unit)]
@@ -84,7 +84,8 @@ def _unit(table: Table, column: str, given: str | None) -> str:
     """The unit of a time column: as given, in its header, or at the end of its name."""
     if given is not None:
         return choice("time_unit", given, _SECONDS)
-    word = re.split(r"[\W_]|(?<=[a-z]{2})(?=[A-Z])", table.heading(column))[-1].casefold()
+    name = re.sub(r"(?<=[a-z]{2})(?=[A-Z])", " ", table.heading(column)).casefold()
+    word = re.split(r"[\W_]", re.split(r"[\W_]of[\W_]", name)[0])[-1]  # as in "seconds of day"
     return table.unit(column).casefold() or (word if word in _SECONDS else "")
 
 
@@ -122,11 +123,11 @@ def _clock(texts: list[str], *, in_minutes: bool) -> Array:
             if match[4]:
                 first = first % 12 + 12 * (match[4].casefold() == "p")
             seconds[k] = (60 * first + second) * (1 if in_minutes and not match[3] else 60) + third
-    midnights = np.diff(seconds, prepend=seconds[0]) < -43200
+    midnights = np.diff(seconds, prepend=seconds[0]) < -18 * 3600
     return seconds + 86400.0 * np.cumsum(midnights)
 
 
-def _packed(texts: list[str]) -> Array | None:
+def _packed(table: Table, texts: list[str]) -> Array | None:
     """Read digits such as 20240630 or 095959, if all of them are dates or times of day."""
     style = _PACKED.get(len(texts[0]))
     if not style or not all(len(text) == len(texts[0]) and text.isdecimal() for text in texts):
@@ -136,9 +137,13 @@ def _packed(texts: list[str]) -> Array | None:
     seconds = _parse(texts, style)
     if np.isnan(seconds).any():
         return None
-    # Plain seconds that happen to look like these would be at least as evenly spaced.
-    ours, plain = (np.unique(np.diff(t)).size for t in (seconds, np.array(list(map(int, texts)))))
-    return seconds if ours < plain or "%Y" in style or texts[0][0] == "0" else None
+    ours, plain = np.diff(seconds), np.diff(list(map(int, texts)))
+    if "%Y" in style or np.array_equal(ours, plain) or len(set(ours)) < len(set(plain)):
+        return seconds
+    table.refuse(
+        f"{texts[0]!r} may be seconds, or hours, minutes and seconds. "
+        f'Set time_unit = "s" or date_format = "{style}".'
+    )
 
 
 def _dates(texts: list[str]) -> list[Array]:

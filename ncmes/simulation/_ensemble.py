@@ -89,13 +89,25 @@ class Ensemble:
         from ..plots import bands
         from ..plots._style import get_figure
 
-        figure = get_figure(figure, (7.0, 5.0))
-        above, below = figure.subplots(2, sharex=True)
-        estimates = np.moveaxis(self.estimate_bands, 2, 0)[:7]
-        bands(self.time, {f"u[{i}]": band for i, band in enumerate(estimates)}, ax=above)
-        bands(self.time, {"": self.cost_bands}, ax=below).set_ylabel("cost")
+        estimates = np.moveaxis(self.estimate_bands, 2, 0)
+        panels = {f"u[{i}]": [band] for i, band in enumerate(estimates)}
+        panels = panels if len(panels) <= 4 else {"estimates": list(estimates)}
+        panels["cost"] = [self.cost_bands]
+        figure = get_figure(figure, (7.0, 1.0 + 1.7 * len(panels)))
+        axes = figure.subplots(len(panels), sharex=True)
+        for ax, (label, series) in zip(axes, panels.items(), strict=True):
+            for i, band in enumerate(series):
+                bands(self.time, {"": band}, styles=[i], ax=ax)
+            ax.set_ylabel(label)
+            ax.label_outer()
+            # Runs that fly off may leave the frame, so that they don't flatten the others.
+            medians = np.array(series)[:, :, 2]
+            if (medians := medians[np.abs(medians) < 1e150]).size:
+                low, high = ax.get_ylim()
+                if high - low > 100 * (room := np.ptp(medians)) > 0:
+                    ax.set_ylim(medians.min() - room, medians.max() + room)
         title = f"{self.mean_cost.size} runs, {len(self.messages)} diverged"
-        above.set(ylabel="estimate", xlabel="", title=f"{title}: median, 25–75 % and 5–95 %")
+        axes[0].set_title(f"{title}: median, 25–75 % and 5–95 %")
         return figure
 
     def to_xarray(self) -> xr.Dataset:

@@ -73,6 +73,8 @@ def effective_gain(controller: Controller, plant: Plant | ArrayLike) -> LagRepor
         raise TypeError(f"controller={brief(controller)} has no exploration sequence. Use an NCM.")
     if isinstance(plant, Plant):
         return _report(controller, _step_responses(controller, plant, _MOST_VALUES))
+    if hasattr(plant, "ninputs"):
+        raise TypeError("The plant is a system of python-control. Wrap it in from_control.")
     responses = floats("The step response", plant)
     if responses.shape[1:] not in ((), (1,), (controller.inputs,)) or responses.size < 2:
         raise ValueError(
@@ -90,17 +92,19 @@ def warn_of_lag(controller: Controller, plant: Plant, steps: int) -> None:
     if not plant._dynamic or not isinstance(controller, NCM | SequenceNCM):
         return
     n = controller.inputs
-    if 2 * (n + 1) * _SHORTEST * n > _MOST_VALUES:
+    if max(2 * (n + 1) * _SHORTEST, controller._block.window) * n > _MOST_VALUES:
         return
     responses = _step_responses(controller, plant, steps)
     gains = _gains(controller, responses)
-    if (gains < _WEAK).any():
+    if (gains < _WEAK).any() or _too_late(controller, responses):
         report, worst = _report(controller, responses), int(np.nanargmin(gains))
         effect = "moves the wrong way" if gains[worst] < 0 else "is slow"
+        cause = f"parameter {worst} has an effective gain of {gains[worst]:.2f}, so it {effect}"
+        if gains[worst] >= _WEAK:
+            cause = "its answer comes over half a period late, so the loop may swing"
         advice = f"period={report.period} and " if isinstance(controller, NCM) else ""
         warnings.warn(
-            f"The plant lags too much for these probes: parameter {worst} has an effective gain "
-            f"of {gains[worst]:.2f}, so it {effect}. Use {advice}hold={report.hold}.",
+            f"The plant lags too much for these probes: {cause}. Use {advice}hold={report.hold}.",
             LagWarning,
             stacklevel=3,
         )
@@ -174,6 +178,13 @@ def _gains(controller: Any, responses: Array) -> Array:
         return mean / plain - np.abs((ripple - plain_ripple) / plain)
 
 
+def _too_late(controller: Any, responses: Array) -> bool:
+    """Whether a delay may pass for none, because it is a whole number of cycles."""
+    risen = (responses >= 0.5).argmax(axis=0).max() / controller.hold
+    told = delay_in_steps(controller) if isinstance(controller, NCM) else 0.0
+    return bool(risen - told > controller._block.window / 2)
+
+
 def _report(controller: Any, responses: Array) -> LagReport:
     period = controller._sequence().period
 
@@ -185,7 +196,7 @@ def _report(controller: Any, responses: Array) -> LagReport:
     def first_good(name: str, values: Iterator[int]) -> int | None:
         for value in values:
             trial = dataclasses.replace(controller, **{name: value})
-            if not (_gains(trial, responses) < _ENOUGH).any():
+            if not (_gains(trial, responses) < _ENOUGH).any() and not _too_late(trial, responses):
                 return value
         return None
 

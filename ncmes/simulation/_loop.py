@@ -30,6 +30,9 @@ def loop(b: Any) -> int:
         if logged:
             _log_plant(b)
         if b.metered:
+            if logged:  # each stretch has sums of its own, or a wild one would swamp the next
+                for j in range(b.sums.size):
+                    b.sums[j] = 0.0
             for i in range(b.probe.size):
                 b.sums[SWING] += (b.probe[i] - b.estimate[i]) ** 2
                 b.sums[ERROR] += (b.estimate[i] - b.optimum[i]) ** 2

@@ -64,7 +64,8 @@ def monte_carlo(
         Draw each run's x0 evenly from this box.
     tolerance : float, optional
         The distance from the optimum, in the parameters' units, within which a run has settled
-        and succeeded. By default a tenth of the distance at the start.
+        and succeeded. By default a tenth of the distance at the start, or half the amplitude if
+        the start lies within that.
     progress : callable, optional
         Called now and then with the number of runs done.
     """
@@ -163,15 +164,15 @@ class Trial:
         return {key: np.array([row[key] for row in rows if key in row]) for key in rows[0]}
 
     def _summary(self, index: int, run: Run) -> dict[str, Any]:
-        result, sums = run.result(), run.running_sums()
+        result, sums = run.result(), run.stretch_sums()
         lost = result.outcome not in ("completed", "stopped")
         worst = -np.inf if result.maximize else np.inf
         row = {
-            "start": np.array(run.controller.x0),
+            "start": self.controller.estimate if self.starts is None else run.controller.x0,
             "final_estimate": result.final_estimate,
             "mean_cost": worst if lost else result.mean_cost,
             "excess_cost": np.nan,
-            "probing_effort": np.sqrt(sums[-1, SWING] / max(result.steps, 1)),
+            "probing_effort": np.sqrt(sums[:, SWING].sum() / max(result.steps, 1)),
             "steady_state_error": np.nan,
             "settling_time": np.nan,
             "message": result.message if lost else "",
@@ -185,22 +186,22 @@ class Trial:
         if not index:
             row["doubts"] = "" if lost else doubts(result, run.wiring)
         if index < min(_TRACED, 20_000 // self.controller.inputs):
-            row["trace"] = self._trace(result, np.diff(sums, axis=0), worst if lost else np.nan)
+            row["trace"] = self._trace(result, sums[: len(result.u)], worst if lost else np.nan)
         return row
 
     def _errors(self, result: Any, squares: Array, reach: Array) -> dict[str, float]:
-        """Judge the estimate by its squared distance from the optimum, summed up to each point."""
-        edges = np.r_[np.arange(0, result.steps, self.every), result.steps]
-        distance = np.sqrt(np.diff(squares) / np.diff(edges))
+        """Judge the estimate by its squared distance from the optimum, summed over each stretch."""
+        if np.isnan(squares).any():  # the plant does not know its optimum throughout
+            return {}
+        lengths = np.diff(np.r_[np.arange(0, result.steps, self.every), result.steps])
         start = np.linalg.norm(result.u[0] - result.optimum[0])
-        near = self.tolerance or 0.1 * (start or np.linalg.norm(reach))
-        last_far = np.flatnonzero(np.r_[True, distance > near])[-1]
-        late = 3 * distance.size // 4
+        swing = np.linalg.norm(reach)
+        near = self.tolerance or (0.1 * start if start > swing else 0.5 * swing)
+        last_far = np.flatnonzero(np.r_[True, np.sqrt(squares / lengths) > near])[-1]
+        late = slice(3 * lengths.size // 4, None)
         return {
             "settling_time": np.r_[result.time, np.inf][last_far],
-            "steady_state_error": np.sqrt(
-                (squares[-1] - squares[late]) / (edges[-1] - edges[late])
-            ),
+            "steady_state_error": np.sqrt(squares[late].sum() / lengths[late].sum()),
         }
 
     def _trace(self, result: Any, sums: Array, after_end: float) -> Array:

@@ -36,7 +36,7 @@ class Run:
     """One closed loop, which takes over `controller` and can be advanced in parts.
 
     With `two_threads`, a second thread prepares each chunk while the one before it runs. A
-    `metered` run also sums the squared swing and error, and logs its running sums.
+    `metered` run also sums the squared swing and error, and logs its sums stretch by stretch.
     """
 
     def __init__(
@@ -245,9 +245,9 @@ class Run:
             warnings.warn(message, RuntimeWarning, stacklevel=3)
         return result
 
-    def running_sums(self) -> Array:
-        """The sums ahead of each kept sample of a metered run, and at its end; shape (k + 1, 5)."""
-        return np.vstack([self._logs()["known"]["sums"], self.block.sums])
+    def stretch_sums(self) -> Array:
+        """The sums of a metered run, from each kept sample up to the next; shape (k, 5)."""
+        return np.vstack([self._logs()["known"]["sums"][1:], self.block.sums])
 
     def _logs(self) -> dict[str, dict[str, Array]]:
         logs: dict[str, dict[str, Array]] = {"states": {}, "signals": {}, "known": {}}
@@ -268,7 +268,8 @@ class Run:
             return logs["known"].get(name, steady)
 
         best = known("optimal_cost", 1)
-        good, cost, optimal, *_ = b.sums.tolist()
+        totals = self.stretch_sums().sum(axis=0) if self._metered else b.sums
+        good, cost, optimal, *_ = totals.tolist()
         return Result(
             u=b.probe_log[:rows],
             estimate=b.estimate_log[:rows],

@@ -16,6 +16,8 @@ def read_at_the_end(system, u, x0=0):
     """What python-control gives for a held input, just before that input changes."""
     sampled = ct.ss(system) if system.dt else ct.ss(system).sample(DT)
     response = ct.forced_response(sampled, inputs=np.vstack([u, u[-1:]]).T, initial_state=x0)
+    if system.dt and sampled.D.any():
+        return response.y.T[:-1]
     return (sampled.C @ response.x[:, 1:] + sampled.D @ u.T).T
 
 

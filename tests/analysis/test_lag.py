@@ -162,3 +162,13 @@ def test_what_cannot_be_analysed_is_refused():
         effective_gain(NCM([0, 0], 0.1), np.ones((5, 3)))
     with pytest.raises(ValueError, match="ends at 0"):
         effective_gain(NCM([0], 0.1), [1, 0])
+
+
+@pytest.mark.parametrize("delay", [60, 100])
+def test_a_delay_of_whole_cycles_is_neither_missed_nor_recommended(delay):
+    controller, plant = NCM([0], 0.1), BOWL >> Sensor(delay=delay)
+    with pytest.warns(LagWarning):
+        simulate(controller, plant, 10)
+    report = effective_gain(controller, plant)
+    cured = dataclasses.replace(controller, period=report.period, hold=report.hold)
+    assert_allclose(simulate(cured, plant, 200_000).estimate[-50_000:], 1, atol=0.05)

@@ -9,6 +9,7 @@ from scipy.integrate import solve_ivp
 from ncmes import (
     NCM,
     ODE,
+    Actuator,
     LinearSystem,
     Sensor,
     Series,
@@ -201,11 +202,34 @@ def test_a_state_too_small_for_atol_is_pointed_out():
     assert_allclose(response(atol=1e-20), -1e-12 * np.expm1(-5 * np.arange(1, 4)), rtol=1e-6)
 
 
-def test_the_noise_of_a_block_in_a_row_is_only_added_to_the_measurement():
-    lag, t = TransferFunction(1, [1, 1]), np.arange(1, 2001)
-    result = open_loop(lag >> StaticMap("u[0]", 1, noise=0.1) >> lag, np.ones(t.size))
-    assert_allclose(result.cost, 1 - (1 + t) * np.exp(-t), atol=1e-7)
-    assert np.std(result.measured - result.cost) == pytest.approx(0.1, rel=0.1)
+def test_the_noise_of_a_block_inside_a_row_is_refused():
+    with pytest.raises(ValueError, match=r"StaticMap has noise.*TransferFunction follows.*Sensor"):
+        StaticMap("u[0]", 1, noise=0.1) >> TransferFunction(1, [1, 1])
+
+
+@pytest.mark.parametrize("between", [[], [Actuator()]])
+def test_discrete_filters_with_feedthrough_are_the_filters_that_they_are(between):
+    top, bottom = [1, 0.2], [1, -0.3]
+    one, once = TransferFunction(top, bottom, dt=1), signal.lfilter(top, bottom, U)
+    assert_allclose(open_loop(one, U).cost, once)
+    assert_allclose(
+        open_loop(Series([one, *between, one]), U).cost, signal.lfilter(top, bottom, once)
+    )
+
+
+@pytest.mark.filterwarnings("error")
+def test_a_fast_filter_of_high_order_is_integrated_as_well_as_a_slow_one():
+    top, bottom = signal.butter(4, 2e3 * np.pi, analog=True)
+    row = TransferFunction(1, [1e-3, 1]) >> TransferFunction(top, bottom)
+    product = signal.lti(top, np.polymul(bottom, [1e-3, 1]))
+    expected = product.step(T=np.arange(51) * 1e-4)[1][1:]
+    assert_allclose(open_loop(row, np.ones(50), dt=1e-4).cost, expected, atol=1e-7)
+
+
+@pytest.mark.filterwarnings("error")
+def test_a_state_that_is_large_only_between_samples_is_not_too_small():
+    spring = ODE({"q": "v", "v": "400 * (u[0] - q) - 40 * v"}, {"q": 0, "v": 0}, "q", 1)
+    assert_allclose(open_loop(spring, U).cost, U, atol=1e-6)
 
 
 def test_a_sensor_ahead_of_the_map_does_not_read_the_cost():

@@ -74,12 +74,14 @@ def test_encodings_and_line_ends(read, encoding, ending):
         dated("00:30.5", "01:30.5", "03:30.5"),
         dated("31/12/99 23:59", "01/01/00 00:00", "01/01/00 00:02"),
         dated(202406302359, 202407010000, 202407010002),
-        dated("095900", "100000", "100200"),
+        "time,Wärme\n095900,1.5\n100000,1200.25\n100100,598.625\n100200,-3",
+        "Time (SGT),Wärme\n08:00,1.5\n08:01,1200.25\n08:03,-3",
+        "phase,t,Wärme\n1st,0,1.5\nwarm up,60,1200.25\nrun,180,-3",
         "Time (mm:ss),Wärme\n00:00,1.5\n01:00,1200.25\n03:00,-3",
         "Time (s)   Wärme (W)   other (W)\n0  1.5  7\n60  1200.25  8\n180  -3  9",
         CLEAN.replace("other\n", "other\ns,1,W\n"),
         CLEAN.replace("other\n", "other\ns,W,W\n,Avg,Max\n"),
-        CLEAN.replace(",8", ',"a note\nof two lines"'),
+        CLEAN.replace(",8", ',"stopped at\n12:30 for lunch"'),
     ],
 )
 def test_layouts(read, text):
@@ -118,6 +120,8 @@ def test_one_column_with_decimal_commas(read):
         ("a,Wärme\n0,1\n1,2", "Give dt", {"dt": 60}, 2),
         ("s,T,Wärme\n0,20,1\n60,21,2", "temperature.*name it as time", {"time": "s"}, 2),
         ("t/ms,Wärme\n0,1\n60000,2", "name the column as time", {"time": "t/ms"}, 2),
+        ("seconds-of-day,Wärme\n0,1\n60,2", "as time", {"time": "seconds-of-day"}, 2),
+        ("t,Wärme\n000000,0\n000100,100", "time_unit.*date_format", {"time_unit": "s"}, 60),
         ("TimeMin,Wärme\n0,1\n1,2", "name the column as time", {"time": "TimeMin"}, 2),
         (
             "date,time,Wärme\n2024-01-01,10,0\n2024-01-01,11,60",
@@ -163,6 +167,7 @@ def test_what_is_ambiguous_names_the_key_that_settles_it(read, text, message, ke
         (CLEAN.replace(",7", ',"7'), "line 2: a quotation mark"),
         (CLEAN.replace("1200.25", "").replace(",", "  "), "line 3.*which is missing"),
         (CLEAN.replace("60,", "#DIV/0!,"), "line 3: '#DIV/0!'"),
+        (dated("00:00", "13:00", "00:30"), "line 4.*not later"),
         ("time,Wärme\n", "no rows"),
         ("", "no column"),
         ("PK\x03\x04\0\0\0\0", "not plain text"),
@@ -171,6 +176,14 @@ def test_what_is_ambiguous_names_the_key_that_settles_it(read, text, message, ke
 def test_what_is_wrong_is_named(read, text, message):
     with pytest.raises(ValueError, match=f"data.csv.*{message}"):
         read(text)
+
+
+@pytest.mark.filterwarnings("ignore:.*gap")
+@pytest.mark.parametrize(
+    "text", ["a,Wärme\noff,NaN\noff,1\non,3\non,4", "n,Wärme,b\n1,1,ERR\n2,1,0\n3,3,0\n4,4,0"]
+)
+def test_a_first_row_of_data_does_not_pass_for_units(read, text):
+    assert_array_equal(read(text, dt=60), [1, 1, 3, 4])
 
 
 def test_the_time_does_not_pass_for_a_temperature(read):

@@ -139,3 +139,21 @@ def test_runs_that_share_a_loop_equal_runs_that_each_have_their_own(name):
         for given in (plant, lambda rng: plant)
     )
     xr.testing.assert_identical(shared, apart)
+
+
+def test_a_far_start_does_not_swamp_the_error_at_the_end():
+    plant = StaticMap("(u[0] - 1)**2", 1, optimum=[1], optimal_cost=0, noise=1e-5)
+    found = monte_carlo(ncmes.KieferWolfowitz([1e4], 0.1, 0.01), plant, 40_000, 4)
+    assert ((found.steady_state_error > 1e-6) & (found.steady_state_error < 1e-5)).all()
+
+
+def test_no_run_succeeds_at_an_optimum_that_is_not_known():
+    plant = StaticMap("u[0]**2", 1, optimum=["log(-1 - t)"])
+    assert monte_carlo(NCM([0], 0.1), plant, 100, 2).success is None
+
+
+def test_runs_that_start_at_the_optimum_succeed_and_say_where_they_started():
+    warm = ncmes.simulate(NCM([0, 1], 0.5), PLANT, 2000).controller
+    found = monte_carlo(warm, PLANT, 1000, 5)
+    assert found.success.all()
+    assert_array_equal(found.start, [warm.estimate] * 5)
