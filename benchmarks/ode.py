@@ -19,7 +19,7 @@ from scipy.integrate import solve_ivp
 import ncmes
 
 DT, FEED, MASS = 60.0, 1.8275, 2105.2
-STEPS, TUNING_STEPS, ROUNDS = 7 * 1440, 1000, 3  # a week, sampled each minute
+STEPS, TUNING_STEPS, ROUNDS = 7 * 1440, 1000, 7  # a week, sampled each minute
 TOLERANCES = [10 ** (-k / 2) for k in range(6, 24)]
 ARRHENIUS = [(1.6599e6, 6666.7), (7.2117e8, 8333.3), (2.6745e12, 11111.0)]
 CONTROLLER = ncmes.NCM([4, 80], [0.1, 0.9], maximize=True, dt=DT, hold=32, period=14)

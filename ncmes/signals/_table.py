@@ -84,7 +84,6 @@ class Table:
     ) -> None:
         self.file = file
         self._text = read_text(file, encoding=encoding)
-        self._quoted = '"' in self._text
         self._decimal = None if decimal is None else choice("decimal", decimal, _STYLES)
         layouts = [found for mark in "\t;|, " if (found := self._find_header(mark, column))]
         if not layouts:
@@ -175,25 +174,29 @@ class Table:
         """Return the line numbers and the texts of a column, without empty rows and comments."""
         index, width = self._index(column), len(self.header)
         lines, texts, label = [], [], ""
+        suspect = self._delimiter == " " or '"' in self._text
         for line, cells in self._rows(self._delimiter):
-            if line <= self._start or not "".join(cells).strip():
+            if line <= self._start or not cells or cells == self.header:
                 continue
-            if cells == self.header or _COMMENT.match(cells[0]):
-                continue
-            if not self.rows_count and all(cell.strip().casefold() in _GAPS for cell in cells):
-                continue
+            if not cells[0][:1].isdigit():  # most rows start with one, and are spared these tests
+                if self._is_filler(cells):
+                    continue
+                if index and _is_summary(cells[0].strip()) and _has_values([label]):
+                    self.refuse(f"{brief(cells[0])} looks like a summary row. Remove it.", line)
             if width == 1:
                 cells = [self._delimiter.join(cells).rstrip(self._delimiter)]
-            if len(cells) != width or self._delimiter == " " or self._quoted:
+            if suspect or len(cells) != width:
                 self._check_row(line, cells)
-            if index and _is_summary(cells[0].strip()) and _has_values([label]):
-                self.refuse(f"{brief(cells[0])} looks like a summary row. Remove it.", line)
-            label = "" if cells[0].strip().casefold() in _GAPS else cells[0].strip()
+            label = cells[0]
             lines.append(line)
             texts.append(cells[index].strip() if index < len(cells) else "")
         if not lines:
             self.refuse("there are no rows under the header. Add the values.")
         return lines, texts
+
+    def _is_filler(self, cells: list[str]) -> bool:
+        empty = {""} if self.rows_count else _GAPS
+        return bool(_COMMENT.match(cells[0])) or {c.strip().casefold() for c in cells} <= empty
 
     def _check_row(self, line: int, cells: list[str]) -> None:
         """Refuse a row whose cells may stand under the wrong headings, or hide other rows."""
@@ -241,12 +244,12 @@ class Table:
 
     def _find_decimal(self, lines: list[int], texts: list[str]) -> str:
         """Decide from the first cell that only one mark explains: in the column, then beside it."""
-        marked = [(line, t) for line, t in zip(lines, texts, strict=True) if "," in t or "." in t]
+        marked = [k for k, text in enumerate(texts) if "," in text or "." in text]
         others = (c for line, row in self._head(self._delimiter) if line > self._start for c in row)
-        for text in itertools.chain((text for _, text in marked), others):
+        for text in itertools.chain((texts[k] for k in marked), others):
             if len(marks := _styles(text)) == 1:
                 return marks.pop()
-        for line, text in marked[:1]:
+        for line, text in ((lines[k], texts[k]) for k in marked[:1]):
             european = self._delimiter == ";" and len(self.header) > 1
             if _styles(text) and ("," in text or european):
                 self.refuse(

@@ -39,7 +39,7 @@ def read_times(
     """Return each row's time [s] after the first row's. Several columns are read as one."""
     parts = [table.cells(column) for column in columns]
     lines = parts[0][0]
-    texts = [" ".join(row) for row in zip(*(cells for _, cells in parts), strict=True)]
+    texts = list(map(" ".join, zip(*(cells for _, cells in parts), strict=True)))
     unit = _unit(table, columns[-1], time_unit)
     if date_format:
         readings = [_parse(texts, date_format)]
