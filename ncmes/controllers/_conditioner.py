@@ -37,7 +37,7 @@ CONDITIONER_STATE = {
 def condition(c: Any) -> None:
     """Turn `cost` into `change` and `cleaned`."""
     if not c.primed:
-        c.primed = not c.missed
+        c.primed, c.repeats = not c.missed, -1.0  # the first cost repeats nothing
         c.previous = c.level = c.cost
     jump = c.cost - c.previous
     c.previous = c.cost
