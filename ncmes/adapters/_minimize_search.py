@@ -92,12 +92,14 @@ class AdaptiveSearch:
             fresh = self.cost(np.tile(answer.x, (int(min(spare, self.reserve)), 1)))
             good = [value for value in fresh if _good(value)]
             return Point(answer.x, float(np.median(good))) if good else answer
+        if spare < 2:
+            return answer
         x = self._whole(self.block.centre[None])
-        for _ in range(2 if spare >= 2 else 0):  # the second sample rules out an outlier
+        for _ in range(2):  # the second sample rules out an outlier
             (value,) = self.cost(x)
             if not _good(value) or value > answer.fun:
                 return answer
-        return Point(x[0], value) if spare >= 2 else answer
+        return Point(x[0], value)
 
     @property
     def reserve(self) -> int:
@@ -152,9 +154,8 @@ class PrintedSearch:
             if _good(value):
                 good.append(value)
         # A law that overflows rejects a good sample, and starts again from its estimate.
-        self.stuck = not good or self.controller._block.rejected - rejected > self.period - len(
-            good
-        )
+        accepted = self.period - (self.controller._block.rejected - rejected)
+        self.stuck = not good or accepted < len(good)
         self.answer = Point(self.controller.estimate, float(np.mean(good)) if good else math.nan)
         if self.tol is not None and not self.stuck and not math.isnan(before.fun):
             self.converged = self.stopped = bool(np.abs(self.answer.x - before.x).max() < self.tol)

@@ -40,7 +40,7 @@ def _overrides(_: Any, __: Any, pairs: Iterable[str]) -> dict[str, Any]:
             overrides[key] = tomllib.loads(f"value = {text}")["value"]
         except (ValueError, RecursionError):  # text needs no quotes here
             overrides[key] = {"True": True, "False": False}.get(text, text)
-            if re.fullmatch(r"[+-]?(\.\d+|\d+\.)([eE][+-]?\d+)?", text):  # nor .5 its zero
+            if re.fullmatch(r"[+-]?(\.\d+|\d+\.)([eE][+-]?\d+)?", text):  # such as .5
                 overrides[key] = float(text)
     return overrides
 

@@ -14,7 +14,8 @@ def doubts(result: Result, wiring: Wiring) -> str:
     if (result.excess_cost or 0) < 0 and result.optimum is not None and result.controller:
         ends = np.array([result.u[0], result.final_estimate])
         first, last = np.abs(ends - result.optimum[-1]).max(axis=1)
-        if last > first + result.controller._block.reach.max() > first:
+        swing = result.controller._block.reach.max()  # zero in an open loop, which seeks nothing
+        if 0 < swing < last - first:
             found.append(
                 "The estimate moved away from the optimum, to a cost that looks better. "
                 f"Check maximize={str(result.maximize).lower()}, and the optimum."

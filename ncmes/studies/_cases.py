@@ -22,6 +22,7 @@ from ._settings import Settings, changed, files, split
 from ._tune import search, search_ranges
 
 MAX_CASES = 10_000
+TUNE_KEYS = ("settings", "budget", "runs")
 _DECISIVE = ("steps", "duration", "seed", "starts", "tolerance", "plant")
 
 
@@ -157,7 +158,7 @@ def _case(settings: Settings, file: str, name: str | None, point: dict[str, Any]
     controller = tables[0] | tables[1]
     with at(f"{file}: tune"):
         tune = settings.get("tune")
-        tune = None if tune is None else check_keys(tune, ["settings", "budget", "runs"])
+        tune = None if tune is None else check_keys(tune, TUNE_KEYS)
     decisive = {key: settings[key] for key in _DECISIVE if key in settings}
     decisive["controller"] = controller
     return Case(file, name or "controller", where, point, decisive, settings.get("runs", 1), tune)

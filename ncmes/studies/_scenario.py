@@ -24,7 +24,7 @@ from ._build import (
     check_keys,
     check_tunable,
 )
-from ._cases import check_shared, swept
+from ._cases import TUNE_KEYS, check_shared, swept
 from ._settings import Settings, anchored, changed, dumps, find, overlap, read
 from ._study import Study, run_study
 from ._tune import Tuning, search_ranges, tune
@@ -59,7 +59,7 @@ class Scenario:
                 raise ValueError(f"the key {key!r} is for {sort}. {remedy}.")
         check_format(self.file, self.settings.get("format", 1))
         with at(f"{self.file}: tune"):
-            check_keys(self.settings.get("tune", {}), ["settings", "budget", "runs"])
+            check_keys(self.settings.get("tune", {}), TUNE_KEYS)
 
     @property
     def title(self) -> str:
