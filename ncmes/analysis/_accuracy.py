@@ -148,9 +148,8 @@ def _gradient(cost: Callable[[Array], float], gradient: Gradient | None, x: Arra
 
 def _derivative(cost: Callable[[Array], float], x: Array, axis: Array, centre: float) -> float:
     """A central difference, narrowed until the cost is a parabola across it."""
-    widest = 2.0 ** (
-        math.frexp(max(1.0, abs(float(x @ axis))))[1] - 14
-    )  # powers of two add exactly
+    exponent = math.frexp(max(1.0, abs(float(x @ axis))))[1]
+    widest = 2.0 ** (exponent - 14)  # powers of two add exactly
     for narrowing in range(12):
         width = widest / 8**narrowing
         a, b, c, d = (float(np.squeeze(cost(x + k * width * axis))) for k in (-2, -1, 1, 2))

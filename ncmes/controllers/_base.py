@@ -141,7 +141,7 @@ class Controller(abc.ABC):
             self._block.rejected += abs(self._measured[0]) <= LARGEST_COST  # else it is counted
             self._restart()
         elif code != 1:
-            raise ValueError(self._explain(code))
+            raise ValueError(self._explain())
 
     @property
     def inputs(self) -> int:
@@ -227,9 +227,9 @@ class Controller(abc.ABC):
         for name, value in state.items():
             setattr(self._block, name, value)
 
-    def _explain(self, code: int) -> str:
-        """Say why the law refused a step."""
-        return f"The controller's law ended with {Code(code).name}."
+    def _explain(self) -> str:
+        """Say why the law refused a step. Only a law that can refuse one has this."""
+        raise NotImplementedError
 
     def _build(self) -> None:
         n, settings = self.inputs, vars(self)

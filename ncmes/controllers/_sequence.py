@@ -100,7 +100,7 @@ class SequenceNCM(Controller):
         window = sequence.period * (2 if sequence.alpha[1] else 1)
         return Law(_step, window, reach, constants, state, kept=("step_size", "gain", "periods"))
 
-    def _explain(self, code: int) -> str:
+    def _explain(self) -> str:
         c = self._block
         if not (c.planned > 0).all() or not np.isfinite(c.planned).all():
             return (

@@ -8,7 +8,7 @@ from typing import TYPE_CHECKING, Any
 import numpy as np
 from numpy.typing import ArrayLike
 
-from ._style import BLACK, BLUE, GREY, SKY, VERMILION, colour, get_figure, tidy
+from ._style import BLACK, BLUE, GREY, SKY, VERMILION, colour, drawable, get_figure, tidy
 
 if TYPE_CHECKING:
     from matplotlib.axes import Axes
@@ -70,7 +70,7 @@ def run(
     if measured is not None and t.size and not np.array_equal(measured, cost):
         # Outliers may leave the frame, so that they don't flatten everything else.
         low, high = ax.get_ylim()
-        readings = np.asarray(measured)[np.abs(measured) < 1e150]
+        readings = np.asarray(measured)[np.isfinite(drawable(measured))]
         ends = np.percentile(readings, [2, 98]) if readings.size else (low, high)
         _line(ax, t, measured, "measured", color=GREY, lw=0.5, alpha=0.5, zorder=1)
         ax.set_ylim(min(low, ends[0]), max(high, ends[1]))
@@ -97,8 +97,7 @@ def in_units(time: ArrayLike) -> tuple[np.ndarray, str]:
 
 def _line(ax: Axes, t: np.ndarray, values: ArrayLike, label: Any, **style: Any) -> None:
     """Draw a long series through the extremes of each stretch, which looks the same."""
-    y = np.asarray(values, dtype=float)
-    y = np.where(np.abs(y) < 1e150, y, np.nan)
+    y = drawable(values)
     if y.size > _POINTS:
         starts = np.arange(0, y.size, -(-2 * y.size // _POINTS))
         low, high = np.fmin.reduceat(y, starts), np.fmax.reduceat(y, starts)

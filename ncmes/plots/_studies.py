@@ -9,7 +9,7 @@ import numpy as np
 from numpy.typing import ArrayLike
 
 from ._run import in_units, plain
-from ._style import BLACK, BLUE, PALETTE, colour, get_axes, tidy
+from ._style import BLACK, BLUE, PALETTE, colour, drawable, get_axes, tidy
 
 if TYPE_CHECKING:
     from matplotlib.axes import Axes
@@ -20,11 +20,6 @@ _DASHES = ("-", "--", ":", "-.")
 def look(index: int) -> dict[str, Any]:
     """The colour and the dashes of the series with this index."""
     return {"color": colour(index), "ls": _DASHES[index // len(PALETTE) % len(_DASHES)], "lw": 1.4}
-
-
-def _finite(values: ArrayLike) -> np.ndarray:
-    array = np.asarray(values, dtype=float)
-    return np.where(np.abs(array) < 1e150, array, np.nan)
 
 
 def _legend(ax: Axes, names: list[str]) -> None:
@@ -55,7 +50,7 @@ def bands(
     """
     ax, (t, unit) = get_axes(ax), in_units(time)
     for i, values in zip(styles or range(len(series)), series.values(), strict=True):
-        quantiles = _finite(values).T
+        quantiles = drawable(values).T
         for k in range(len(quantiles) // 2):
             ax.fill_between(t, quantiles[k], quantiles[-1 - k], color=colour(i), alpha=0.14, lw=0)
         ax.plot(t, quantiles[len(quantiles) // 2], **look(i))
@@ -81,7 +76,7 @@ def sweep(levels: ArrayLike, series: Mapping[str, ArrayLike], *, ax: Axes | None
     ax, x = get_axes(ax), np.asarray(levels, dtype=float)
     order, positive = np.argsort(x), True
     for i, values in enumerate(series.values()):
-        value, low, high = _finite(values)[order].T
+        value, low, high = drawable(values)[order].T
         ax.vlines(x[order], low, high, color=colour(i), lw=1, alpha=0.6)
         ax.plot(x[order], value, marker="o", ms=3, **look(i))
         positive &= not (value <= 0).any() and bool(np.isfinite(value).any() or i)

@@ -56,3 +56,9 @@ def matrix(name: str, value: ArrayLike, layout: str) -> NDArray[np.float64]:
     if array.ndim != 2 or not array.size:
         raise ValueError(f"{name} has shape {array.shape}. It must be a matrix of shape {layout}.")
     return array
+
+
+def drawable(values: ArrayLike) -> np.ndarray:
+    """The values, with NaN for those that are too large for Matplotlib to scale an axis to."""
+    array = np.asarray(values, dtype=float)
+    return np.where(np.abs(array) < 1e150, array, np.nan)

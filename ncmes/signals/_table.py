@@ -225,6 +225,10 @@ class Table:
     def numbers(self, column: str) -> tuple[list[int], Array]:
         """Return the line numbers and the values of a column, with NaN in its gaps."""
         lines, texts = self.cells(column)
+        return lines, self.values(column, lines, texts)
+
+    def values(self, column: str, lines: list[int], texts: list[str]) -> Array:
+        """Read the `cells` of a column as numbers."""
         mark = self._decimal or self._find_decimal(lines, texts)
         fits, group = _STYLES[mark].fullmatch, "." if mark == "," else ","
         values = np.full(len(texts), np.nan)
@@ -240,7 +244,7 @@ class Table:
             values[k] = float(text.replace(group, "").replace(mark, "."))
         for k in np.flatnonzero(np.isinf(values))[:1]:
             self.refuse(f"{brief(texts[k])} is not finite. Leave the cell empty.", lines[k])
-        return lines, values
+        return values
 
     def _find_decimal(self, lines: list[int], texts: list[str]) -> str:
         """Decide from the first cell that only one mark explains: in the column, then beside it."""

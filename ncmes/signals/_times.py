@@ -56,7 +56,7 @@ def read_times(
     elif not unit and (packed := _packed(table, texts)) is not None:
         readings = [packed]
     else:
-        readings = [_seconds(table, columns[0], unit)]
+        readings = [_seconds(table, columns[0], *parts[0], unit)]
 
     def faults(times: Array) -> np.ndarray:
         return np.isnan(times) | (np.diff(times, prepend=-np.inf) <= 0)
@@ -89,9 +89,9 @@ def _unit(table: Table, column: str, given: str | None) -> str:
     return table.unit(column).casefold() or (word if word in _SECONDS else "")
 
 
-def _seconds(table: Table, column: str, unit: str) -> Array:
+def _seconds(table: Table, column: str, lines: list[int], texts: list[str], unit: str) -> Array:
     """Read times that are numbers. They are seconds, unless something says or suggests not."""
-    (lines, values), name = table.numbers(column), column.casefold()
+    values, name = table.values(column, lines, texts), column.casefold()
     if unit and unit not in _SECONDS:
         table.refuse(f"the time unit {brief(unit)} is not known. Set time_unit: ms, s, min, h, d.")
     if unit:

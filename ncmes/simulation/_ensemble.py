@@ -87,7 +87,7 @@ class Ensemble:
     def plot(self, figure: Figure | None = None) -> Figure:
         """Draw the bands of the estimate and of the cost. Returns the figure."""
         from ..plots import bands
-        from ..plots._style import get_figure
+        from ..plots._style import drawable, get_figure
 
         estimates = np.moveaxis(self.estimate_bands, 2, 0)
         panels = {f"u[{i}]": [band] for i, band in enumerate(estimates)}
@@ -101,8 +101,8 @@ class Ensemble:
             ax.set_ylabel(label)
             ax.label_outer()
             # Runs that fly off may leave the frame, so that they don't flatten the others.
-            medians = np.array(series)[:, :, 2]
-            if (medians := medians[np.abs(medians) < 1e150]).size:
+            medians = drawable(series)[:, :, 2]
+            if (medians := medians[np.isfinite(medians)]).size:
                 low, high = ax.get_ylim()
                 if high - low > 100 * (room := np.ptp(medians)) > 0:
                     ax.set_ylim(medians.min() - room, medians.max() + room)

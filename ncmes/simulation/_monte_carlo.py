@@ -151,7 +151,8 @@ class Trial:
             else:
                 controller, plant, seed = self._draw(index)
                 run = Run(controller, plant, self.steps, seed, every=self.every, metered=True)
-                rewind = run.rewinder() if only_noise and not run.block.interpreted else None
+                if only_noise and index + 1 < last and not run.block.interpreted:
+                    rewind = run.rewinder()
             with run:
                 run.advance(self.steps)
             if run.error and not run.block.done and not index:

@@ -223,7 +223,7 @@ class Run:
         elif code == Code.DIVERGED:
             self._end("diverged", "the probe ran away. Lower the gain, or set bounds.")
         elif code != Code.OK:
-            self.error = ValueError(self.controller._explain(code))
+            self.error = ValueError(self.controller._explain())
             self._end("failed", str(self.error))
 
     def _end(self, outcome: str, cause: str) -> None:

@@ -18,7 +18,7 @@ from .._files import existing
 from ..simulation._monte_carlo import Batch, Trial
 from ..simulation._simulate import length
 from ._build import at, build_controller, build_plant, check_keys, check_tunable
-from ._settings import Settings, changed, files, split
+from ._settings import Settings, changed, files, overlap, split
 from ._tune import search, search_ranges
 
 MAX_CASES = 10_000
@@ -108,7 +108,7 @@ def _content(file: str, stamp: int) -> bytes:
 def cases(settings: Settings, file: str) -> list[Case]:
     """Spell out the study, point by point."""
     with at(f"{file}: sweep"):
-        sweep = dict(swept(settings.get("sweep", {}), ""))
+        sweep = dict(_swept(settings.get("sweep", {}), ""))
     named = settings.get("controllers", {None: {}})
     if not isinstance(named, dict) or not named:
         raise ValueError("controllers needs a table for each name, such as [controllers.mine].")
@@ -129,12 +129,24 @@ def cases(settings: Settings, file: str) -> list[Case]:
             known = [*_DECISIVE, "runs", "tune", "controller", "controllers"]
             check_keys({key.partition(".")[0]: 0 for key in values}, known)
             check_keys(here.get("controllers", {}), named)
-            check_shared(here, values)
+            _check_shared(here, values)
         found += [_case(here, file, name, point) for name in named]
     return found
 
 
-def check_shared(settings: Settings, keys: Iterable[str]) -> None:
+def check_overrides(settings: Settings, overrides: Settings) -> None:
+    """Refuse an override that a sweep, or a controller's own table, would undo."""
+    _check_shared(settings, overrides)
+    for key, _ in _swept(settings.get("sweep", {}), "") if overrides else ():
+        for other in overrides:
+            if overlap(key, other) and len(other) >= len(key):
+                raise ValueError(
+                    f"{other} has no effect, since {key} is swept. "
+                    f'Set sweep."{key}" to a list of values.'
+                )
+
+
+def _check_shared(settings: Settings, keys: Iterable[str]) -> None:
     """Refuse a change to what the controllers share, if one of them would not follow it."""
     named = settings.get("controllers")
     for key in keys:
@@ -164,7 +176,7 @@ def _case(settings: Settings, file: str, name: str | None, point: dict[str, Any]
     return Case(file, name or "controller", where, point, decisive, settings.get("runs", 1), tune)
 
 
-def swept(table: Any, prefix: str) -> Iterator[tuple[str, list[Any]]]:
+def _swept(table: Any, prefix: str) -> Iterator[tuple[str, list[Any]]]:
     if not isinstance(table, dict):
         raise TypeError(
             f"{prefix[:-1] or 'sweep'} = {brief(table)} won't do. Give keys with lists."
@@ -173,7 +185,7 @@ def swept(table: Any, prefix: str) -> Iterator[tuple[str, list[Any]]]:
         if isinstance(value, list) and value:
             yield prefix + key, value
         else:
-            yield from swept(value, f"{prefix}{key}.")
+            yield from _swept(value, f"{prefix}{key}.")
 
 
 def _unlabelled(value: Any) -> Any:

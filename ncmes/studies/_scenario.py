@@ -24,8 +24,8 @@ from ._build import (
     check_keys,
     check_tunable,
 )
-from ._cases import TUNE_KEYS, check_shared, swept
-from ._settings import Settings, anchored, changed, dumps, find, overlap, read
+from ._cases import TUNE_KEYS, check_overrides
+from ._settings import Settings, anchored, changed, dumps, find, read
 from ._study import Study, run_study
 from ._tune import Tuning, search_ranges, tune
 
@@ -159,12 +159,5 @@ def load_scenario(name: StrPath, overrides: Mapping[str, Any] | None = None) -> 
     with at(str(file)):
         changes = anchored(dict(overrides or {}), Path.cwd(), "An override")
         settings = changed(settings, changes)
-        check_shared(settings, changes)
-        for key, _ in swept(settings.get("sweep", {}), "") if changes else ():
-            for other in changes:
-                if overlap(key, other) and len(other) >= len(key):
-                    raise ValueError(
-                        f"{other} has no effect, since {key} is swept. "
-                        f'Set sweep."{key}" to a list of values.'
-                    )
+        check_overrides(settings, changes)
         return Scenario(file, settings)
