@@ -8,14 +8,15 @@ __version__ = "0.1.0"
 
 # Names load on first use, so that the command starts at once. The names in the `__all__` of each
 # of these folders stand at the top level, with nothing to add here.
-_FLAT = ("blocks", "controllers", "simulation", "adapters", "studies")
-_FOLDERS = ("analysis", "exploration", "plants", "plots", "scenarios", "signals")
+_FLAT = ("blocks", "controllers", "simulation", "drivers", "export", "studies")
+_FOLDERS = ("analysis", "exploration", "laws", "plants", "plots", "scenarios", "signals")
 
 if _typing.TYPE_CHECKING:
-    from ncmes import analysis, exploration, plots, signals
-    from ncmes.adapters import *
+    from ncmes import analysis, exploration, laws, plots, signals
     from ncmes.blocks import *
     from ncmes.controllers import *
+    from ncmes.drivers import *
+    from ncmes.export import *
     from ncmes.simulation import *
     from ncmes.studies import *
 
@@ -25,7 +26,7 @@ if not _path.isdir(_path.join(__path__[0], "plants")):
 
 
 def __getattr__(name: str) -> _typing.Any:
-    if name in _FOLDERS + _FLAT:
+    if name in (*_FOLDERS, *_FLAT, "adapters"):
         return _importlib.import_module(f"{__name__}.{name}")
     if name == "__all__":
         return sorted([*_FOLDERS, *(key for flat in _FLAT for key in __getattr__(flat).__all__)])

@@ -40,6 +40,12 @@ def drive(controller, cost, steps):
     return np.array(probes)
 
 
+def tell_in_python(controller, cost):
+    """Tell a cost through the kernels' source, with nothing compiled."""
+    controller._measured[0] = cost
+    controller._routine.interpret()
+
+
 @contextlib.contextmanager
 def cluster():
     """A client of a real Dask cluster, with two worker processes on this machine."""

@@ -1,12 +1,12 @@
 """Analysis of sequences and of the controller that they drive."""
 
-from ncmes.analysis._accuracy import Accuracy, gradient_descent, order_of_accuracy
-from ncmes.analysis._integrator import IntegratorPath, areas, drive_integrator, integrator_system
-from ncmes.analysis._interlacing import Interlacing, interlacing, spectrum
-from ncmes.analysis._metrics import Interval, compare, metrics
-from ncmes.analysis._noise_floor import measured_noise_floor, predicted_noise_floor
-from ncmes.analysis._steering import steer_integrator
-from ncmes.simulation._lag import LagReport, effective_gain
+from ..simulation import LagReport, effective_gain
+from ._accuracy import Accuracy, gradient_descent, order_of_accuracy
+from ._integrator import IntegratorPath, areas, drive_integrator, integrator_system
+from ._interlacing import Interlacing, interlacing, spectrum
+from ._metrics import Interval, compare, metrics
+from ._noise_floor import measured_noise_floor, predicted_noise_floor
+from ._steering import steer_integrator
 
 __all__ = [
     "Accuracy",

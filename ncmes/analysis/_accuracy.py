@@ -8,10 +8,9 @@ from typing import TypeAlias
 import numpy as np
 from numpy.typing import ArrayLike
 
-from ncmes._checks import Array, brief, count, number, vector
-from ncmes.exploration import Functions, Sequence, family
-from ncmes.exploration._limits import MAX_SAMPLES
-from ncmes.signals._expression import Expression
+from .._checks import Array, brief, count, number, vector
+from .._kernels import Expression
+from ..exploration import MAX_SAMPLES, Functions, Sequence, family
 
 Cost: TypeAlias = str | Callable[[Array], float]
 Gradient: TypeAlias = Callable[[Array], ArrayLike]
@@ -107,7 +106,7 @@ def order_of_accuracy(
     x, sizes = vector("x0", x0, sequence.inputs), vector("step_sizes", step_sizes, positive=True)
     if np.unique(sizes).size < 2:
         raise ValueError(f"step_sizes={brief(step_sizes)} has no slope. Give two or more values.")
-    from ncmes.controllers import NCM
+    from ..controllers import NCM
 
     function = _function(cost, x.size)
     slope = _gradient(function, gradient, x)

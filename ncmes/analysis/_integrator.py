@@ -7,9 +7,8 @@ from typing import Any
 import numpy as np
 from numpy.typing import ArrayLike
 
-from ncmes._checks import Array, choice, count, floats, number
-from ncmes.exploration import Sequence, signature
-from ncmes.exploration._limits import check_alpha
+from .._checks import Array, choice, count, floats, number
+from ..exploration import Sequence, check_alpha, signature
 
 # Numbers in a recorded path of Z, which then takes 400 MB.
 MAX_PATH_ENTRIES = 50_000_000

@@ -5,9 +5,16 @@ from dataclasses import dataclass
 import numpy as np
 from numpy.typing import ArrayLike, NDArray
 
-from ncmes._checks import Array, count
-from ncmes.exploration._limits import MAX_PERIOD, check_alpha, check_target, scheme_constants
-from ncmes.exploration._spectrum import harmonic_rates, reduce_target, shortest_period
+from .._checks import Array, count
+from ..exploration import (
+    MAX_PERIOD,
+    check_alpha,
+    check_target,
+    harmonic_rates,
+    reduce_target,
+    scheme_constants,
+    shortest_period,
+)
 
 
 @dataclass(frozen=True, eq=False)

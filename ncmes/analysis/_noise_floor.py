@@ -2,17 +2,13 @@
 
 from __future__ import annotations
 
-import dataclasses
-
 import numpy as np
 from numpy.typing import ArrayLike
 
 from .._checks import Array, floats
 from ..blocks import StaticMap
-from ..controllers import NCM, Controller
-from ..controllers._sequence import SequenceNCM
-from ..signals import SignalLike
-from ..signals._noise import as_noise
+from ..controllers import Controller, describe, varied
+from ..signals import SignalLike, as_noise
 from ..simulation import simulate
 
 
@@ -42,22 +38,23 @@ def predicted_noise_floor(controller: Controller, hessian: ArrayLike, noise: Sig
     """
     from scipy.linalg import solve_continuous_lyapunov
 
-    h, c = _hessian(hessian, controller), controller._block
-    if isinstance(controller, SequenceNCM) and controller.functions is None:
-        sequence = controller.sequence
+    h, known, gain = _hessian(hessian, controller), describe(controller), controller.status.gain
+    sequence, settings = known.sequence, known.settings
+    if sequence and settings.get("functions", ...) is None:
         rate = np.ones(controller.inputs)
         kicks = sequence.u @ sequence.u.T + sequence.v @ sequence.v.T
-        kicks *= np.square(sequence.alpha).sum() / c.gain
-    elif isinstance(controller, NCM) and controller.clip is None:
-        rate = 0.5 * c.gain * c.reach**2 * c.sin_step
-        kicks = np.diag(2 * c.reach**2 * (1 - c.cos_step))
+        kicks *= np.square(sequence.alpha).sum() / gain
+    elif sequence and settings.get("clip", ...) is None:
+        omega = np.arctan2(sequence.v[:, 1], sequence.u[:, 1])
+        rate = 0.5 * gain * known.amplitude**2 * np.sin(omega)
+        kicks = np.diag(2 * known.amplitude**2 * (1 - np.cos(omega)))
     else:
         raise ValueError(
             "The noise floor is known for the plain law with sin and cos. Use "
             "NCM(..., gain=..., clip=None), or NCM.from_sequence without functions."
         )
     signal = as_noise("noise", noise)
-    phasor = np.exp(1j * c.gain * (signal.sample(2**20, controller.dt) if signal else np.zeros(2)))
+    phasor = np.exp(1j * gain * (signal.sample(2**20, controller.dt) if signal else np.zeros(2)))
     rho = phasor.real.mean()
     if np.mean(phasor.imag[1:] * phasor.imag[:-1]) > 0.02 * np.mean(phasor.imag**2):
         raise ValueError("The noise is not white and symmetric. Use measured_noise_floor.")
@@ -81,7 +78,7 @@ def measured_noise_floor(
     terms = [" + ".join(f"{root[i, j]:.17g} * u[{j}]" for j in range(i, n)) for i in range(n)]
     cost = " + ".join(f"({term})**2 / 2" for term in terms)
     plant = StaticMap(cost, n, noise=noise)
-    start = dataclasses.replace(controller, x0=np.zeros(n), bounds=None, maximize=False)
+    start = varied(controller, x0=np.zeros(n), bounds=None, maximize=False)
     errors = simulate(start, plant, steps, seed=seed, every=-(-steps // 10**5)).estimate
     errors = errors[len(errors) // 10 :]
     return errors.T @ errors / len(errors)

@@ -6,11 +6,18 @@ from dataclasses import replace
 import numpy as np
 from numpy.typing import ArrayLike
 
-from ncmes._checks import Array, count, floats, vector
-from ncmes.analysis._integrator import IntegratorPath, check_path_size, drive_integrator
-from ncmes.exploration import design
-from ncmes.exploration._limits import MAX_DESIGN_INPUTS, MAX_PERIOD, check_alpha, scheme_constants
-from ncmes.exploration._spectrum import ROUNDING, reduce_target, shortest_period
+from .._checks import Array, count, floats, vector
+from ..exploration import (
+    MAX_DESIGN_INPUTS,
+    MAX_PERIOD,
+    ROUNDING,
+    check_alpha,
+    design,
+    reduce_target,
+    scheme_constants,
+    shortest_period,
+)
+from ._integrator import IntegratorPath, check_path_size, drive_integrator
 
 
 def steer_integrator(

@@ -1,12 +1,18 @@
 """What plants are built from."""
 
 from ._channels import Actuator, Sensor
+from ._fmu_plant import FMU
+from ._from_control import from_control
 from ._linear import LinearSystem, TransferFunction
 from ._ode import ODE
 from ._plant import Plant, Series
+from ._plant import connect as connect
+from ._solver import MAX_STEPS as MAX_STEPS
 from ._static import StaticMap
+from ._wiring import Wiring as Wiring
 
 __all__ = [
+    "FMU",
     "ODE",
     "Actuator",
     "LinearSystem",
@@ -15,4 +21,5 @@ __all__ = [
     "Series",
     "StaticMap",
     "TransferFunction",
+    "from_control",
 ]

@@ -2,21 +2,17 @@
 
 from __future__ import annotations
 
-import math
 from dataclasses import dataclass
 from typing import Any
 
 import numpy as np
 from numpy.typing import ArrayLike
 
-from .._checks import Array, brief, count, intervals, number, vector, whole_samples
-from .._kernel import Block, Code, Kernel
-from ..signals._base import SignalLike, as_signal
-from ..signals._noise import Uniform, as_noise
+from .._checks import Array, brief, intervals, number, vector
+from ..signals import SignalLike, Uniform, as_noise, as_signal
+from ._effects import Line
 from ._plant import Plant
 from ._wiring import Wiring
-
-MAX_DELAY = 10_000_000  # samples times inputs
 
 
 @dataclass(frozen=True, kw_only=True, eq=False)
@@ -73,17 +69,15 @@ class Actuator(Plant):
         return bool(self.delay or np.any(self.lag) or self.rate is not None)
 
     def _connect(self, wiring: Wiring, u: Array) -> Array:
-        line, n = _Line(wiring, u), u.size
+        line, n = Line(wiring, u), u.size
         line.delay(self.delay)
         line.round(self.resolution)
         if wiring.gain is not None and wiring.resolution.size == n:
             wiring.resolution = vector("resolution", self.resolution, n)
         line.saturate(self.limits)
-        if self.rate is not None:
-            line.add(_slew, most=vector("rate", self.rate, n) * wiring.dt, started=0)
+        line.slew(self.rate)
         line.lag(self.lag)
-        if np.any(self.backlash) and not wiring.ideal:
-            line.add(_play, half=vector("backlash", self.backlash, n) / 2, started=0)
+        line.backlash(self.backlash)
         if self.disturbance is not None:
             given: Any = self.disturbance
             each = given if isinstance(given, list | tuple) else [given] * n
@@ -92,7 +86,7 @@ class Actuator(Plant):
             wiring.disturbed = True
             for i, source in enumerate(each):
                 value = wiring.feed("disturbance", as_signal("disturbance", source))
-                line.add(_add, value=value, index=i)
+                line.offset(value, i)
         return line.port
 
 
@@ -148,19 +142,19 @@ class Sensor(Plant):
     def _connect(self, wiring: Wiring, u: Array) -> Array:
         if wiring.cost is None:
             wiring.cost = u
-        line = _Line(wiring, u)
+        line = Line(wiring, u)
         line.lag(self.lag)
         line.delay(self.delay)
         if wiring.ideal:
             return line.port
         if relative := as_noise("relative_noise", self.relative_noise):
-            line.add(_scale, value=wiring.feed("relative_noise", relative))
+            line.scale(wiring.feed("relative_noise", relative))
         if noise := as_noise("noise", self.noise):
-            line.add(_add, value=wiring.feed("noise", noise), index=0)
+            line.offset(wiring.feed("noise", noise), 0)
         line.round(self.resolution)
         line.saturate(self.limits)
         if self.dropout:
-            line.add(_drop, draw=wiring.feed("dropout", Uniform(1.0)), below=float(self.dropout))
+            line.drop(wiring.feed("dropout", Uniform(1.0)), self.dropout)
         return line.port
 
 
@@ -181,99 +175,3 @@ def _check_sizes(channel: Plant, *names: str) -> None:
         value = getattr(channel, name)
         if (vector(name, value) < 0).any():
             raise ValueError(f"{name}={brief(value)} is negative. Give 0 or more.")
-
-
-class _Line:
-    """Adds stages one behind the other, leaving out those that would do nothing."""
-
-    def __init__(self, wiring: Wiring, port: Array) -> None:
-        self.wiring, self.port = wiring, port
-
-    def add(self, kernel: Kernel, **fields: Any) -> None:
-        stage = Block(kernel, u=self.port, y=np.zeros(self.port.size), **fields)
-        self.wiring.stages.append(stage)
-        self.port = stage.y
-
-    def delay(self, seconds: float) -> None:
-        if samples := whole_samples("delay", seconds, self.wiring.dt):
-            count("The delay in samples", samples, most=MAX_DELAY // self.port.size)
-            self.add(_delay, past=np.zeros((samples, self.port.size)), at=0, started=0)
-
-    def lag(self, seconds: ArrayLike) -> None:
-        if np.any(seconds):
-            with np.errstate(divide="ignore"):
-                weight = -np.expm1(-self.wiring.dt / vector("lag", seconds, self.port.size))
-            self.add(_lag, weight=weight)
-            self.port[:] = np.nan
-
-    def round(self, resolution: ArrayLike) -> None:
-        if np.any(resolution) and not self.wiring.ideal:
-            self.add(_round, step=vector("resolution", resolution, self.port.size))
-
-    def saturate(self, limits: Any) -> None:
-        if limits is not None:
-            low, high = intervals("limits", limits, self.port.size)
-            self.add(_saturate, low=low, high=high)
-
-
-def _delay(b: Any) -> int:
-    if not b.started:
-        b.started = 1
-        for k in range(b.past.shape[0]):
-            for i in range(b.u.size):
-                b.past[k, i] = b.u[i]
-    for i in range(b.u.size):
-        b.y[i], b.past[b.at, i] = b.past[b.at, i], b.u[i]
-    b.at = b.at + 1 if b.at + 1 < b.past.shape[0] else 0
-    return Code.OK
-
-
-def _lag(b: Any) -> int:
-    for i in range(b.u.size):
-        value = b.y[i] + b.weight[i] * (b.u[i] - b.y[i])
-        b.y[i] = b.u[i] if math.isnan(value) else value  # at the start, and after a NaN
-    return Code.OK
-
-
-def _round(b: Any) -> int:
-    for i in range(b.u.size):
-        b.y[i] = b.step[i] * np.rint(b.u[i] / b.step[i]) if b.step[i] else b.u[i]
-    return Code.OK
-
-
-def _saturate(b: Any) -> int:
-    for i in range(b.u.size):
-        b.y[i] = np.minimum(np.maximum(b.u[i], b.low[i]), b.high[i])
-    return Code.OK
-
-
-def _slew(b: Any) -> int:
-    for i in range(b.u.size):
-        last = b.y[i] if b.started else b.u[i]
-        b.y[i] = min(max(b.u[i], last - b.most[i]), last + b.most[i])
-    b.started = 1
-    return Code.OK
-
-
-def _play(b: Any) -> int:
-    for i in range(b.u.size):
-        last = b.y[i] if b.started else b.u[i]
-        b.y[i] = min(max(last, b.u[i] - b.half[i]), b.u[i] + b.half[i])
-    b.started = 1
-    return Code.OK
-
-
-def _add(b: Any) -> int:
-    for i in range(b.u.size):
-        b.y[i] = b.u[i] + b.value[0] if i == b.index else b.u[i]
-    return Code.OK
-
-
-def _scale(b: Any) -> int:
-    b.y[0] = b.u[0] * (1 + b.value[0])
-    return Code.OK
-
-
-def _drop(b: Any) -> int:
-    b.y[0] = math.nan if abs(b.draw[0]) < b.below else b.u[0]
-    return Code.OK

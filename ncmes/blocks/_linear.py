@@ -3,13 +3,13 @@
 from __future__ import annotations
 
 from collections.abc import Mapping, Sequence
-from typing import Any
+from typing import Final
 
 import numpy as np
 from numpy.typing import ArrayLike
 
 from .._checks import Array, brief, floats, number, suggest, vector
-from .._kernel import Block, Code, helper
+from .._kernels import Code, Matrix, Port, Record, Routine, Scratch, Vector
 from ._model import table
 from ._plant import LARGEST_STATE, Flow, StateModel
 from ._wiring import Wiring
@@ -87,8 +87,8 @@ class LinearSystem(StateModel):
     def _flow(self, wiring: Wiring, u: Array, time: Array, x: Array, dx: Array) -> Flow:
         self._enter(wiring, x)
         y = np.zeros(len(self._output))
-        output = Block(_affine, matrix=self._output, x=x, u=u, y=y)
-        return Flow(y, output, Block(_affine, matrix=self._state, x=x, u=u, y=dx))
+        output = Routine(_affine, _Affine(matrix=self._output, x=x, u=u, y=y))
+        return Flow(y, output, Routine(_affine, _Affine(matrix=self._state, x=x, u=u, y=dx)))
 
     def _connect(self, wiring: Wiring, u: Array) -> Array:
         x, y, state = self._x0.copy(), np.zeros(len(self._output)), self._state
@@ -98,8 +98,8 @@ class LinearSystem(StateModel):
 
             square = np.vstack([state, np.zeros((u.size, x.size + u.size))])
             state = np.ascontiguousarray(expm(square * wiring.dt)[: x.size])
-        stage = Block(_step, state=state, output=self._output, x=x, u=u, y=y, ahead=x.copy())
-        wiring.stages.append(stage)
+        record = _Sampled(state=state, output=self._output, x=x, u=u, y=y, ahead=x)
+        wiring.stages.append(Routine(_step, record))
         return y
 
 
@@ -136,7 +136,22 @@ class TransferFunction(LinearSystem):
         super().__init__(rate * a, rate * np.eye(n, 1), c, top[0], dt=dt)
 
 
-@helper
+class _Affine(Record):
+    matrix: Final[Matrix]  # [C D], or [A B]
+    x: Port
+    u: Port
+    y: Port
+
+
+class _Sampled(Record):
+    state: Final[Matrix]  # [A B], over one sample
+    output: Final[Matrix]  # [C D]
+    x: Port
+    u: Port
+    y: Port
+    ahead: Scratch[Vector]  # the next x
+
+
 def _multiply(matrix: Array, x: Array, u: Array, y: Array) -> None:
     for i in range(y.size):
         total = 0.0
@@ -147,12 +162,12 @@ def _multiply(matrix: Array, x: Array, u: Array, y: Array) -> None:
         y[i] = total
 
 
-def _affine(b: Any) -> int:
+def _affine(b: _Affine) -> int:
     _multiply(b.matrix, b.x, b.u, b.y)
     return Code.OK
 
 
-def _step(b: Any) -> int:
+def _step(b: _Sampled) -> int:
     _multiply(b.state, b.x, b.u, b.ahead)
     for i in range(b.x.size):
         b.x[i] = b.ahead[i]

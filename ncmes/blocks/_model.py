@@ -8,9 +8,8 @@ from typing import Any
 import numpy as np
 
 from .._checks import MAX_INPUTS, Array, brief, count, flag, suggest
-from ..signals._base import Constant, SignalLike, as_signal
-from ..signals._formula import Formula, Source, check_name
-from ..signals._noise import as_noise
+from .._kernels import Formula, Source, check_name
+from ..signals import Constant, SignalLike, as_noise, as_signal
 from ._channels import OwnNoise
 from ._plant import Plant, StateModel
 from ._wiring import Wiring
@@ -109,16 +108,16 @@ class Model(StateModel):
         if wiring.ideal:
             return ports
 
-        def judge(formula: Formula, ports: dict[str, Array]) -> Array:
+        def reference(formula: Formula, ports: dict[str, Array]) -> Array:
             moving = {k for k, s in self._parameters.items() if not isinstance(s, Constant)}
             wiring.moves |= bool(formula.names & {"t", *moving})
-            wiring.judges.append(formula.block(ports, out := np.zeros(formula.size)))
+            wiring.references.append(formula.routine(ports, out := np.zeros(formula.size)))
             return out
 
         if self._optimum:
-            wiring.locate(best := judge(self._optimum, ports), gain)
+            wiring.locate(best := reference(self._optimum, ports), gain)
         if self._optimal_cost:
-            wiring.optimal_cost = judge(self._optimal_cost, ports)
+            wiring.optimal_cost = reference(self._optimal_cost, ports)
         elif self._optimum and cost and cost.size == 1:
-            wiring.optimal_cost = judge(cost, ports | self._input_ports(best))
+            wiring.optimal_cost = reference(cost, ports | self._input_ports(best))
         return ports

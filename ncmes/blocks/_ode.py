@@ -3,15 +3,21 @@
 from __future__ import annotations
 
 from collections.abc import Mapping, Sequence
-from typing import Any
 
 import numpy as np
 from numpy.typing import ArrayLike
 
 from .._checks import Array, count, vector
-from .._kernel import Block, Code
-from ..signals._base import SignalLike
-from ..signals._formula import Formula, Source, check_name
+from .._kernels import (
+    Code,
+    Formula,
+    Port,
+    Record,
+    Routine,
+    Source,
+    check_name,
+)
+from ..signals import SignalLike
 from ._model import Model
 from ._plant import Flow
 from ._solver import Tolerances
@@ -136,13 +142,21 @@ class ODE(Model):
             wiring.log(name, ports[name], self._units.get(name, ""))
         y, margin = np.zeros(self.outputs), np.zeros(1)
         checks = (
-            (self._until.block(ports, margin), Block(_stop, margin=margin)) if self._until else ()
+            (self._until.routine(ports, margin), Routine(_stop, _Until(margin=margin)))
+            if self._until
+            else ()
         )
         held = np.zeros(len(self._held_names))
-        prepare = self._held.block(ports, held) if self._held else None
+        prepare = self._held.routine(ports, held) if self._held else None
         ready = ports | {name: held[i : i + 1] for i, name in enumerate(self._held_names)}
-        return Flow(y, self._cost.block(ports, y), self._dynamics.block(ready, dx), checks, prepare)
+        return Flow(
+            y, self._cost.routine(ports, y), self._dynamics.routine(ready, dx), checks, prepare
+        )
 
 
-def _stop(b: Any) -> int:
+class _Until(Record):
+    margin: Port  # the run ends once this is zero or more
+
+
+def _stop(b: _Until) -> int:
     return Code.STOPPED if b.margin[0] >= 0 else Code.OK

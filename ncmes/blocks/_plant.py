@@ -7,12 +7,12 @@ import functools
 import itertools
 import math
 from collections.abc import Sequence
-from typing import Any, NamedTuple
+from typing import Final, NamedTuple
 
 import numpy as np
 
 from .._checks import Array, brief
-from .._kernel import Block, Code
+from .._kernels import Code, Port, Record, Routine
 from ._solver import Tolerances, solver, strictest, unresolved
 from ._wiring import Wiring
 
@@ -63,10 +63,10 @@ class Flow(NamedTuple):
     """`output` writes `y`. `slope` writes the derivative, or in discrete time the next state."""
 
     y: Array
-    output: Block
-    slope: Block | None = None
-    checks: tuple[Block, ...] = ()
-    prepare: Block | None = None  # what `slope` needs that changes only with the input
+    output: Routine
+    slope: Routine | None = None
+    checks: tuple[Routine, ...] = ()
+    prepare: Routine | None = None  # what `slope` needs that changes only with the input
 
 
 class StateModel(Plant):
@@ -204,8 +204,8 @@ class Integrated(Plant):
         slopes = outputs[:-1] + [flow.prepare for flow in flows[1:] if flow.prepare]
         slopes += [flow.slope for flow in flows if flow.slope]
         tolerances = strictest([block._tolerances for block in self.blocks if block._tolerances])
-        stage = solver(slopes, x, dx, clock, wiring.time, wiring.dt, tolerances)
-        wiring.doubts.append(functools.partial(unresolved, stage))
+        stage, record = solver(slopes, x, dx, clock, wiring.time, wiring.dt, tolerances)
+        wiring.cautions.append(functools.partial(unresolved, record))
         wiring.stages += [stage, *outputs, *(check for flow in flows for check in flow.checks)]
         return flows[-1].y
 
@@ -220,21 +220,33 @@ class Stepped(Plant):
         flows, x, following, clock = _stack(self.blocks, wiring, u)
         outputs = [flow.output for flow in flows]
         wiring.stages += [
-            Block(_set_clock, clock=clock, time=wiring.time),
+            Routine(_set_clock, _Clock(clock=clock, time=wiring.time)),
             *(outputs[:-1] if self.ahead else outputs),
             *(flow.slope for flow in flows if flow.slope),
-            Block(_commit, x=x, following=following, clock=clock, dt=wiring.dt),
+            Routine(_commit, _Step(x=x, following=following, clock=clock, dt=wiring.dt)),
             *(outputs if self.ahead else []),
         ]
         return flows[-1].y
 
 
-def _set_clock(b: Any) -> int:
+class _Clock(Record):
+    clock: Port  # the time that the blocks' formulas read [s]
+    time: Port  # the start of the sample [s]
+
+
+class _Step(Record):
+    dt: Final[float]  # [s]
+    x: Port  # the joint state
+    following: Port  # its next value
+    clock: Port  # [s]
+
+
+def _set_clock(b: _Clock) -> int:
     b.clock[0] = b.time[0]
     return Code.OK
 
 
-def _commit(b: Any) -> int:
+def _commit(b: _Step) -> int:
     b.clock[0] += b.dt
     for i in range(b.x.size):
         b.x[i] = b.following[i]

@@ -3,12 +3,13 @@
 from __future__ import annotations
 
 import math
-from typing import Any, NamedTuple
+from collections.abc import Sequence
+from typing import Any, Final, NamedTuple
 
 import numpy as np
 
 from .._checks import Array, flag, number
-from .._kernel import Block, Code, helper, run
+from .._kernels import Code, Matrix, Port, Record, Routine, Vector, run
 
 MAX_STEPS = 100_000  # in one sample
 _LEVELS = 6  # of extrapolation, and so the implicit method's order
@@ -53,19 +54,42 @@ def strictest(asked: list[Tolerances]) -> Tolerances:
     return Tolerances(min(rtols), min(atols), verdict)
 
 
+class Solver(Record):
+    slopes: Final[Sequence[Routine]]
+    dt: Final[float]  # [s]
+    rtol: Final[float]
+    atol: Final[float]
+    may_switch: Final[bool]  # whether it may change to the implicit method
+
+    x: Port
+    dx: Port
+    clock: Port  # the time that the slopes read [s]
+    time: Port  # the start of the sample [s]
+    stiff: bool  # whether it uses the implicit method
+    step: float  # the next to try [s]
+    raised: bool = False  # whether a slope has raised an exception
+    strain: float = 0.0  # the step times the fastest rate
+    start: Vector  # x at the start of the step
+    peak: Vector  # the largest size of each state so far
+    error: Vector
+    k: Matrix  # the slopes of the stages
+    table: Matrix  # of extrapolation
+    jacobian: Matrix  # the last column is the derivative by time
+    work: Matrix
+
+
 def solver(
-    slopes: list[Block],
+    slopes: list[Routine],
     x: Array,
     dx: Array,
     clock: Array,
     time: Array,
     dt: float,
     tolerances: Tolerances,
-) -> Block:
-    """A block that takes `x` from `time` to ``time + dt``. `slopes` turn x and clock into dx."""
+) -> tuple[Routine, Solver]:
+    """What takes `x` from `time` to ``time + dt``. `slopes` turn x and clock into dx."""
     n = x.size
-    return Block(
-        _advance,
+    record = Solver(
         slopes=slopes,
         x=x,
         dx=dx,
@@ -77,19 +101,18 @@ def solver(
         stiff=bool(tolerances.stiff),
         may_switch=tolerances.stiff is None,
         step=dt,
-        raised=0,
-        strain=0.0,
-        start=x.copy(),
+        start=x,
         peak=np.abs(x),
         error=np.zeros(n),
         k=np.zeros((7, n)),
         table=np.zeros((_LEVELS, n)),
-        jacobian=np.zeros((n, n + 1)),  # the last column is the derivative by time
+        jacobian=np.zeros((n, n + 1)),
         work=np.zeros((n, 2 * n)),
     )
+    return Routine(_advance, record), record
 
 
-def unresolved(b: Block) -> str:
+def unresolved(b: Solver) -> str:
     """Say so if a state of this solver has been too small for its absolute tolerance."""
     # A state far below all others is more likely rounding error than a quantity of its own.
     small = b.peak[(b.peak > 1e-14 * b.peak.max()) & (b.peak < min(1e3 * b.atol, 1e-7))]
@@ -101,7 +124,7 @@ def unresolved(b: Block) -> str:
     )
 
 
-def _advance(b: Any) -> int:
+def _advance(b: Solver) -> int:
     done, strained, moved = 0.0, 0, True
     for _ in range(MAX_STEPS):
         last = b.step >= 0.99 * (b.dt - done)
@@ -131,28 +154,25 @@ def _advance(b: Any) -> int:
                 return Code.OK
             strained += b.strain > 3.0
             if b.may_switch and strained > _STIFF_STEPS:
-                b.stiff = 1
+                b.stiff = True
         elif done + b.step == done or b.step < 1e-30 * b.dt:
             break
     return Code.BLEW_UP
 
 
-@helper
 def _copy(source: Array, destination: Array) -> None:
     for i in range(source.size):
         destination[i] = source[i]
 
 
-@helper
-def _slope(b: Any, t: float) -> None:
+def _slope(b: Solver, t: float) -> None:
     b.clock[0] = t
     for block in b.slopes:
         if not b.raised and not run(block):
-            b.raised = 1
+            b.raised = True
 
 
-@helper
-def _norm(b: Any) -> float:
+def _norm(b: Solver) -> float:
     """The error over what is allowed; NaN if the step left the finite numbers."""
     total = 0.0
     for i in range(b.x.size):
@@ -161,8 +181,7 @@ def _norm(b: Any) -> float:
     return math.sqrt(total / b.x.size)
 
 
-@helper
-def _explicit(b: Any, t: float, h: float) -> None:
+def _explicit(b: Solver, t: float, h: float) -> None:
     apart = 0.0
     for stage in range(1, 7):
         apart = 0.0
@@ -187,8 +206,7 @@ def _explicit(b: Any, t: float, h: float) -> None:
     b.strain = h * math.sqrt(change / apart)
 
 
-@helper
-def _implicit(b: Any, t: float, h: float) -> None:
+def _implicit(b: Solver, t: float, h: float) -> None:
     """Linearly implicit Euler with 1, 2, ... substeps, extrapolated to none (Deuflhard, 1985)."""
     n = b.x.size
     _differentiate(b, t, h)
@@ -209,8 +227,7 @@ def _implicit(b: Any, t: float, h: float) -> None:
     _copy(b.table[0], b.x)
 
 
-@helper
-def _differentiate(b: Any, t: float, h: float) -> None:
+def _differentiate(b: Solver, t: float, h: float) -> None:
     n = b.x.size
     for j in range(n + 1):
         _copy(b.start, b.x)
@@ -222,8 +239,7 @@ def _differentiate(b: Any, t: float, h: float) -> None:
             b.jacobian[i, j] = (b.dx[i] - b.k[0, i]) / nudge
 
 
-@helper
-def _invert(b: Any, h: float) -> None:
+def _invert(b: Solver, h: float) -> None:
     """Leave the inverse of ``I - h J`` in the right half of `work`, by Gauss and Jordan."""
     n, work = b.x.size, b.work
     for i in range(n):

@@ -7,8 +7,8 @@ from collections.abc import Mapping, Sequence
 import numpy as np
 
 from .._checks import Array
-from ..signals._base import SignalLike
-from ..signals._formula import Source
+from .._kernels import Source
+from ..signals import SignalLike
 from ._model import Model
 from ._plant import Flow
 from ._wiring import Wiring, product
@@ -83,7 +83,6 @@ class StaticMap(Model):
         unmixed = gain is not None and np.array_equal(gain != 0, np.eye(u.size))
         if wiring.ideal and wiring.cost_map is self and unmixed and self.outputs == 1:
             # Each input's lag is the same whatever the slope, so any slope will show it.
-            block = product(np.ones((1, u.size)), u)
-            return Flow(block.y, block)
+            return Flow(*product(np.ones((1, u.size)), u))
         y = np.zeros(self.outputs)
-        return Flow(y, self._cost.block(ports, y))
+        return Flow(y, self._cost.routine(ports, y))

@@ -4,13 +4,13 @@ from __future__ import annotations
 
 import contextlib
 from collections.abc import Callable, Sequence
-from typing import Any, NamedTuple
+from typing import Any, Final, NamedTuple
 
 import numpy as np
 
 from .._checks import Array
-from .._kernel import Block, Code
-from ..signals._base import Constant, Signal
+from .._kernels import Code, Matrix, Port, Record, Routine
+from ..signals import Constant, Signal
 
 
 class Feed(NamedTuple):
@@ -30,7 +30,7 @@ class Wiring:
     def __init__(self, inputs: int, dt: float, *, ideal: bool = False) -> None:
         self.dt, self.ideal = dt, ideal
         self.time = np.zeros(1)
-        self.stages: list[Block] = []
+        self.stages: list[Routine] = []
         self.feeds: list[Feed] = []
         self.states: dict[str, Array] = {}
         self.signals: dict[str, Array] = {}
@@ -41,11 +41,11 @@ class Wiring:
         self.cost_map: object = None  # the last block that is not linear
         self.resolution = np.zeros(inputs)  # of the actuator
         self.cleanup = contextlib.ExitStack()
-        self.doubts: list[Callable[[], str]] = []  # each says what makes a finished run suspect
-        # What is known of the optimum. The `judges` keep it up to date, if it `moves`.
+        self.cautions: list[Callable[[], str]] = []  # each says what makes a finished run suspect
+        # What is known of the optimum. The `references` keep it up to date, if it `moves`.
         self.optimum: Array | None = None
         self.optimal_cost: Array | None = None
-        self.judges: list[Block] = []
+        self.references: list[Routine] = []
         self.moves = False
         self.gain: Array | None = np.eye(inputs)  # steady, from the probe to the present port
         self.disturbed = False  # whether something has been added on that way
@@ -83,7 +83,7 @@ class Wiring:
         self.gain = None if gain is None or self.gain is None else gain @ self.gain
         if self.optimal_cost is not None and self.cost is None:
             scales = gain is not None and gain.shape == (1, 1) and gain[0, 0] > 0
-            self.optimal_cost = self._judged(gain, self.optimal_cost) if scales else None
+            self.optimal_cost = self._transformed(gain, self.optimal_cost) if scales else None
             self.optimum = self.optimum if scales else None
 
     def locate(self, optimum: Array, gain: Array | None) -> None:
@@ -91,25 +91,33 @@ class Wiring:
         if gain is None or self.disturbed:
             return
         if np.linalg.matrix_rank(gain) == max(gain.shape):
-            self.optimum = self._judged(np.linalg.inv(gain), optimum)
+            self.optimum = self._transformed(np.linalg.inv(gain), optimum)
 
-    def _judged(self, matrix: Any, vector: Array) -> Array:
+    def _transformed(self, matrix: Any, vector: Array) -> Array:
         if np.array_equal(matrix, np.eye(vector.size)):
             return vector
-        self.judges.append(block := product(matrix, vector))
-        return block.y
+        y, routine = product(matrix, vector)
+        self.references.append(routine)
+        return y
 
 
 def _unique(name: str, taken: Any) -> str:
     return name if name not in taken else _unique(f"{name}_", taken)
 
 
-def product(matrix: Array, u: Array) -> Block:
-    """A block whose `y` is ``matrix @ u``."""
-    return Block(_product, matrix=np.array(matrix, order="C"), u=u, y=np.zeros(len(matrix)))
+def product(matrix: Array, u: Array) -> tuple[Array, Routine]:
+    """A port, and the routine that fills it with ``matrix @ u``."""
+    y = np.zeros(len(matrix))
+    return y, Routine(_product, _Product(matrix=matrix, u=u, y=y))
 
 
-def _product(b: Any) -> int:
+class _Product(Record):
+    matrix: Final[Matrix]
+    u: Port
+    y: Port
+
+
+def _product(b: _Product) -> int:
     for i in range(b.y.size):
         total = 0.0
         for j in range(b.u.size):

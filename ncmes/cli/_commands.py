@@ -62,7 +62,7 @@ _json = click.option("--json", "as_json", is_flag=True, help="Print only the sum
 
 
 def _make_room(folder: Path, names: Iterable[str]) -> None:
-    from ..studies._output import set_aside
+    from ..studies import set_aside
 
     if shelf := set_aside(folder, names):
         note(f"Earlier results were moved to {shelf}")
@@ -76,7 +76,7 @@ def list_scenarios() -> None:
     Example:
       ncmes list
     """
-    from ncmes.scenarios import bundled
+    from ..scenarios import bundled
 
     files = bundled()
     for name, file in files.items():
@@ -95,7 +95,7 @@ def show(scenario: str) -> None:
       ncmes show noisy-bowl > mine.toml
     """
     from .._files import read_text
-    from ..studies._settings import MAX_SCENARIO_BYTES, find
+    from ..studies import MAX_SCENARIO_BYTES, find
 
     click.echo(read_text(find(scenario), most=MAX_SCENARIO_BYTES), nl=False)
 
@@ -125,8 +125,7 @@ def run(
     Example:
       ncmes run noisy-bowl --set plant.noise=0.3 --out noisier
     """
-    from ..studies import Study, _output, _workers, load_scenario
-    from ..studies._report import conclusion
+    from ..studies import Study, _output, _workers, conclusion, load_scenario
 
     loaded = load_scenario(scenario, overrides)
     folder = out or Path("results", loaded.file.stem)
@@ -274,8 +273,8 @@ def export(
     import shutil
     import tempfile
 
-    from ..adapters import export_c, export_fmu
     from ..controllers import load_controller
+    from ..export import export_c, export_fmu
     from ..studies import _output, load_scenario
 
     saved = source.lower().endswith(".json")

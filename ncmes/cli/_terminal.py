@@ -110,7 +110,7 @@ def print_study(study: Any) -> None:
     from rich.console import Console
     from rich.table import Table
 
-    from ..studies._report import conclusion, figure, standings
+    from ..studies import conclusion, figure, standings
 
     def interval(row: dict[str, Any], key: str) -> str:
         return "{} ({} to {})".format(*(figure(row[key + end]) for end in ("", "_low", "_high")))

@@ -3,67 +3,32 @@
 from __future__ import annotations
 
 import abc
+import copy
 import dataclasses
+import re
+import threading
 from dataclasses import KW_ONLY, dataclass
-from typing import Any, ClassVar, NamedTuple, Self
+from typing import Any, ClassVar, NoReturn, Self
 
 import numpy as np
 from numpy.typing import ArrayLike
 
 from .._checks import MAX_INPUTS, Array, brief, count, flag, intervals, number, vector
 from .._files import StrPath
-from .._kernel import Block, Code, Kernel
-from ..signals._formula import real_values
-from ._conditioner import CONDITIONER_STATE
-from ._shell import LARGEST_COST, LARGEST_PROBE, SETTLING_WINDOWS, shell_state
+from .._kernels import Code, KernelError, Role, Routine, raised, real_values, restore, state_of
+from ..exploration import Sequence
+from . import _checkpoint, _supervisor
+from ._assembly import Limits, assemble
+from ._law import LARGEST_PROBE, Law
+from ._setting import Setting
+from ._status import Status, status
 
 KINDS: dict[str, type[Controller]] = {}
 
-_LIMITS = ("amplitude", "bounds", "max_step")
-_SURVIVES_RESTART = ("samples", "rejected", "paused", "probe", "gradient")
-
-
-class Law(NamedTuple):
-    """What a controller adds to the shell."""
-
-    kernel: Kernel
-    window: int  # steps over which the estimate is averaged
-    reach: Array  # how far the probes swing about the centre
-    constants: dict[str, Any]
-    state: dict[str, Any]
-    clip: float | None = None
-    kept: tuple[str, ...] = ()  # the state that survives a pause
-    compiled: bool = True
-    unrolled: bool = False
-    calibration: int = 16  # with `clip`, the first window is cut to this many steps
-
-
-@dataclass(frozen=True, eq=False)
-class Status:
-    """How a controller is doing.
-
-    Attributes
-    ----------
-    gain : float
-        The gain in use, in the unit of the controller's `gain`. Its mean, if there are several.
-    gradient : ndarray, shape (n,)
-        The latest estimate of the cost's gradient [cost per unit of each parameter].
-    active_bounds : ndarray of int, shape (n,)
-        -1 where the estimate is on its low bound, 1 on its high bound, else 0.
-    samples, rejected : int
-        Measurements told, and how many of them were bad.
-    settled : bool
-        Whether the estimate has stayed within one amplitude for its last 16 updates.
-    paused : bool
-    """
-
-    gain: float
-    gradient: Array
-    active_bounds: np.ndarray
-    samples: int
-    rejected: int
-    settled: bool
-    paused: bool
+_ADJUSTABLE = ("amplitude", "bounds", "max_step")
+_MACHINERY = ("_law", "_supervisor", "_routine", "_fresh", "_probe", "_measured", "_lock")
+_ROUNDING = 2 * float(np.finfo(np.float32).eps)  # of a start that a device gives in singles
+_LARGEST_AMPLITUDE = 1e-3 * LARGEST_PROBE  # leaves the centre room to move
 
 
 @dataclass(eq=False)
@@ -71,7 +36,8 @@ class Controller(abc.ABC):
     """An extremum-seeking controller: `ask` for a probe, apply it, and `tell` the cost.
 
     Every controller takes the arguments below. Its `amplitude`, `bounds` and `max_step` may be
-    assigned while it runs.
+    assigned while it runs, from any thread. To write one of your own, subclass this as a dataclass
+    whose fields are the settings, and give it a `law`.
 
     Parameters
     ----------
@@ -98,31 +64,39 @@ class Controller(abc.ABC):
     max_step: ArrayLike | None = None
 
     kind: ClassVar[str]
-    """The controller's name in scenario files and checkpoints."""
-    _tunable: ClassVar[tuple[str, ...]] = ("amplitude", "gain")
+    """The controller's name in scenario files and checkpoints; by default that of its class."""
+    tunable: ClassVar[tuple[str, ...]] = ("amplitude", "gain")
+    """The settings that `tune` searches, unless it is told others."""
 
     def __init_subclass__(cls) -> None:
+        if "law" in vars(cls) and "kind" not in vars(cls) and not cls.__name__.startswith("_"):
+            cls.kind = re.sub(r"(?<=[a-z])(?=[A-Z])", "-", cls.__name__).lower()
         if "kind" in vars(cls):
             KINDS[cls.kind] = cls
 
     def __post_init__(self) -> None:
-        self.x0 = x0 = vector("x0", self.x0)
+        x0 = vector("x0", self.x0)
         count("The length of x0", x0.size, most=MAX_INPUTS)
         number("The largest entry of x0", np.abs(x0).max(), most=LARGEST_PROBE)
         self.maximize = flag("maximize", self.maximize)
         self.dt = number("dt", self.dt, above=0)
         self.hold = count("hold", self.hold, most=10**9)
         low, high = intervals("bounds", self.bounds, x0.size)
-        for i in np.flatnonzero((x0 < low) | (x0 > high)):
+        self.x0 = inside = np.clip(x0, low, high)
+        for i in np.flatnonzero(np.abs(x0 - inside) > _ROUNDING * np.abs(inside)):
             raise ValueError(
-                f"x0[{i}]={x0[i]:g} lies outside its bounds ({low[i]:g}, {high[i]:g}). "
+                f"x0[{i}]={x0[i]:.9g} lies outside its bounds ({low[i]:.9g}, {high[i]:.9g}). "
                 "Move the start, or widen the bounds."
             )
         self._build()
+        self._lock = threading.RLock()
 
     @abc.abstractmethod
-    def _law(self) -> Law:
-        """Check the law's own settings, and return it as it starts."""
+    def law(self) -> Law:
+        """Check the law's own settings, and return it as it starts.
+
+        By now `x0`, and `amplitude` if there is one, are arrays of shape (n,).
+        """
 
     def ask(self) -> Array:
         """Return the probe to apply now, shape (n,). Asking changes nothing."""
@@ -135,13 +109,15 @@ class Controller(abc.ABC):
         counts as a repeat of the last good one, so probing goes on and nothing is learnt from it.
         A law that overflows starts again from its estimate, and that sample is rejected too.
         """
-        self._measured[0] = cost if isinstance(cost, float) else real_values("cost", cost, 1)[0]
-        code = self._block()
-        if code == Code.DIVERGED:
-            self._block.rejected += abs(self._measured[0]) <= LARGEST_COST  # else it is counted
-            self._restart()
-        elif code != 1:
-            raise ValueError(self._explain())
+        value = cost if isinstance(cost, float) else real_values("cost", cost, 1)[0]
+        with self._lock:
+            self._measured[0] = value
+            code = self._routine.step()
+            if code == Code.DIVERGED:
+                self._supervisor.rejected += self._supervisor.loop.valid  # else it is counted
+                self._restart()
+            elif code != 1:
+                self._fail(code)
 
     @property
     def inputs(self) -> int:
@@ -151,153 +127,160 @@ class Controller(abc.ABC):
     @property
     def estimate(self) -> Array:
         """The centre that the probes circled over the last period, shape (n,)."""
-        return self._block.estimate.copy()
+        with self._lock:
+            return self._supervisor.loop.estimate.copy()
 
     @property
     def status(self) -> Status:
-        """The gain, the gradient, active bounds, bad samples, and whether the loop has settled."""
-        c = self._block
-        return Status(
-            gain=float(np.mean(getattr(c, "gain", np.nan))),
-            gradient=c.sign * c.gradient,
-            active_bounds=np.where(c.estimate <= c.low, -1, c.estimate >= c.high),
-            samples=c.samples,
-            rejected=c.rejected,
-            settled=c.quiet >= SETTLING_WINDOWS,
-            paused=bool(c.paused),
-        )
+        """The gain, the gradient, bad samples, and whether the loop has settled or is failing."""
+        with self._lock:
+            return status(self._supervisor, self._law.troubles)
+
+    @property
+    def settings(self) -> dict[str, Any]:
+        """The arguments that make this controller, by name, as they stand now."""
+        fields = dataclasses.fields(self)
+        return {field.name: getattr(self, field.name) for field in fields if field.init}
 
     def pause(self) -> None:
         """Stop probing and stand at the estimate. Go on calling `ask` and `tell`."""
-        self._block.paused = 1
-        self._block.target = self._block.estimate
-        self._apply_limits()
+        with self._lock:
+            _supervisor.pause(self._supervisor)
 
     def resume(self) -> None:
         """Probe again, starting from the estimate without a jump."""
-        if self._block.paused:
-            self._block.paused = 0
-            self._restart()
+        with self._lock:
+            if self._supervisor.paused:
+                self._supervisor.paused = False
+                self._restart()
 
     def reset(self) -> None:
         """Become equal to a new controller with the present settings."""
-        self._build()
+        with self._lock:
+            self._build()
 
     def save(self, path: StrPath) -> None:
         """Write settings and state as JSON, all or nothing. `load_controller` reads it back."""
-        from ._checkpoint import save
-
-        save(self, path)
+        with self._lock:
+            settings, state = self.settings, self._state()
+        _checkpoint.write(path, self.kind, settings, state)
 
     def __setattr__(self, name: str, value: Any) -> None:
-        if "_block" not in vars(self) or name.startswith("_"):
-            vars(self)[name] = value
-        elif name in _LIMITS and name in self._settings():
-            settings, state = self._settings() | {name: value}, self._state()
-            low, high = intervals("bounds", settings["bounds"], self.inputs)
-            changed = type(self)(**settings | {"x0": np.clip(settings["x0"], low, high)})
-            changed._restore(state)
-            if name == "bounds":
-                inside = np.clip(changed.estimate, low, high)
-                for point in (changed._block.centre, changed._block.target, changed._block.origin):
-                    point += inside - changed.estimate
-                changed._block.estimate = inside
-            changed._apply_limits()
-            vars(self).update(vars(changed))
-        else:
+        if "_lock" not in vars(self) or name.startswith("_"):
+            object.__setattr__(self, name, value)
+        elif name in _ADJUSTABLE and name in self.settings:
+            self._adjust(name, value)
+        elif name in self.settings or not _is_users(self):
             raise AttributeError(
                 f"{name} cannot be set to {brief(value)} on a controller that exists. "
-                f"Only {', '.join(_LIMITS)} can. Make a new controller."
+                f"Only {', '.join(_ADJUSTABLE)} can. Make a new controller."
             )
+        else:  # something that a subclass keeps for itself
+            object.__setattr__(self, name, value)
+
+    def _adjust(self, name: str, value: Any) -> None:
+        with self._lock:
+            low, high = intervals("bounds", value if name == "bounds" else self.bounds, self.inputs)
+            changes = {name: value, "x0": np.clip(self.x0, low, high)}
+            changed = _rebuilt(type(self), self._own() | changes, self._state())
+            _supervisor.follow_bounds(changed._supervisor)
+            vars(self).update(vars(changed) | {"_lock": self._lock})
 
     def __reduce__(self) -> tuple[Any, ...]:
-        return rebuild, (type(self), self._settings(), self._state())
+        with self._lock:
+            return _rebuilt, (type(self), self._own(), self._state())
 
-    def _copy(self) -> Self:
-        return rebuild(type(self), self._settings(), self._state())
+    def __deepcopy__(self, memo: dict[int, Any]) -> Self:
+        # The settings may hold a user's callables, which a copy is to share.
+        shared = {id(value): value for value in self.settings.values()}
+        make, (cls, own, state) = self.__reduce__()
+        return make(cls, copy.deepcopy(own, memo | shared), state)
 
-    def _settings(self) -> dict[str, Any]:
-        return {field.name: getattr(self, field.name) for field in dataclasses.fields(self)}
+    def _own(self) -> dict[str, Any]:
+        """The settings, and whatever else a subclass keeps."""
+        return {name: value for name, value in vars(self).items() if name not in _MACHINERY}
 
     def _state(self) -> dict[str, Any]:
-        values = {name: getattr(self._block, name) for name in self._state_names}
-        return {name: v.copy() if isinstance(v, np.ndarray) else v for name, v in values.items()}
+        return state_of(self._supervisor)
 
     def _restore(self, state: dict[str, Any]) -> None:
-        for name, value in state.items():
-            setattr(self._block, name, value)
-
-    def _explain(self) -> str:
-        """Say why the law refused a step. Only a law that can refuse one has this."""
-        raise NotImplementedError
+        """Take on a state, unless it cannot be one of this controller's."""
+        first = min(self._supervisor.first_count, 0)
+        if not first <= (steps := state.get("loop.count", 0)) < self._supervisor.loop.window:
+            raise ValueError(f"count is {steps:g}, which lies outside the window")
+        restore(self._supervisor, state)
 
     def _build(self) -> None:
-        n, settings = self.inputs, vars(self)
+        n, own = self.inputs, vars(self)
         low, high = intervals("bounds", self.bounds, n)
         max_step = np.full(n, np.inf)
         # Settings are kept as copies of their own, in the form that a checkpoint stores.
         if self.bounds is not None:
             ends = np.column_stack([low, high])
-            settings["bounds"] = tuple(map(tuple, np.where(np.isinf(ends), None, ends).tolist()))  # type: ignore[call-overload]
+            own["bounds"] = tuple(map(tuple, np.where(np.isinf(ends), None, ends).tolist()))  # type: ignore[call-overload]
         if isinstance(self.max_step, float) and self.max_step == np.inf:  # TOML's None
-            settings["max_step"] = None
+            own["max_step"] = None
         if self.max_step is not None:
-            settings["max_step"] = max_step = vector("max_step", self.max_step, n, positive=True)
-        if "amplitude" in settings:
-            settings["amplitude"] = vector("amplitude", settings["amplitude"], n, positive=True)
-            number("amplitude", settings["amplitude"].max(), most=1e-3 * LARGEST_PROBE)
-        law = self._law()
-        for name, value in self._settings().items():
+            own["max_step"] = max_step = vector("max_step", self.max_step, n, positive=True)
+        if "amplitude" in own:
+            own["amplitude"] = vector("amplitude", own["amplitude"], n, positive=True)
+            number("amplitude", own["amplitude"].max(), most=_LARGEST_AMPLITUDE)
+        law = self.law()
+        for name, value in self.settings.items():
             if isinstance(value, np.ndarray | list):
-                settings[name] = np.array(value)
-                settings[name].flags.writeable = False
-        state = self._start(law, np.array(self.x0))
-        self._block = Block(
-            law.kernel,
-            compiled=law.compiled,
-            unrolled=law.unrolled,
-            measured=np.zeros(1),
-            sign=-1.0 if self.maximize else 1.0,
-            hold=self.hold,
-            window=law.window,
-            clip=0.0 if law.clip is None else number("clip", law.clip, least=1.5, most=1e3),
-            reach=law.reach,
-            low=low,
-            high=high,
-            max_step=max_step,
-            rate_limited=self.max_step is not None,
-            **law.constants,
-            **state,
-        )
-        self._state_names = tuple(state)
-        self._probe, self._measured = self._block.probe, self._block.measured
+                own[name] = Setting.of(name, value)
+        limits, x0 = Limits(low, high, max_step), np.array(self.x0)
+        amplitude = self._fitted_amplitude() if "amplitude" in own else None
+        s = assemble(law, x0, amplitude, limits, maximize=self.maximize, hold=self.hold)
+        self._law, self._supervisor, self._fresh = law, s, state_of(s, [Role.STATE])
+        self._routine = Routine(_supervisor.take_sample, s, unrolled=law.unrolled)
+        self._probe, self._measured = s.loop.probe, s.measured
+        _supervisor.start(s)
 
-    @staticmethod
-    def _start(law: Law, x: Array) -> dict[str, Any]:
-        skipped = {} if law.clip is None else {"count": max(law.window - law.calibration, 0)}
-        return shell_state(x) | CONDITIONER_STATE | skipped | law.state
-
-    def _reach(self, amplitude: ArrayLike) -> Array:
+    def _fitted_amplitude(self) -> Array:
         """The amplitude, or as much of it as fits between the bounds."""
         low, high = intervals("bounds", self.bounds, self.inputs)
-        return np.minimum(amplitude, high / 2 - low / 2)
+        return np.minimum(vars(self)["amplitude"], high / 2 - low / 2)
+
+    def _exploration(self) -> tuple[Sequence, float] | None:
+        """The sequence of a non-commutative map, and the delay that it allows for [steps]."""
+        return None
 
     def _restart(self) -> None:
-        law = self._law()
-        kept = {*_SURVIVES_RESTART, *law.kept}
-        self._restore({k: v for k, v in self._start(law, self.estimate).items() if k not in kept})
-        self._apply_limits()
+        restore(self._supervisor, self._fresh)
+        _supervisor.start(self._supervisor)
 
-    def _apply_limits(self) -> None:
-        """Bring the waiting probe into line. Under `max_step` only a bound may move it early."""
-        c = self._block
-        goal = np.clip(c.target, c.low, c.high)
-        c.probe = np.clip(c.probe, c.low, c.high) if c.rate_limited else goal
-        c.arrived = np.array_equal(c.probe, goal)
+    def _fail(self, code: int) -> NoReturn:
+        """Raise what lies behind a step that ended with this `code`."""
+        if error := raised():
+            raise error
+        cost = float(self._measured[0])
+        if code == Code.REFUSED:
+            explain = self._law.explain or (lambda *_: f"The law is not defined for {cost=:g}.")
+            raise ValueError(explain(self._supervisor.law, cost))
+        twin = copy.copy(self)  # compiled code keeps no traceback, so Python repeats the step
+        twin._measured[0], twin._supervisor.held = cost, self.hold
+        twin._routine.interpret()
+        raise KernelError(
+            f"The law of {type(self).__name__} raised an exception, most likely for an index "
+            "outside an array. Run again with NUMBA_DISABLE_JIT=1 to see its line."
+        )
 
 
-def rebuild(cls: Any, settings: dict[str, Any], state: dict[str, Any]) -> Any:
-    """Make a controller from its settings and its state."""
-    controller = cls(**settings)
-    controller._restore(state)
+def _rebuilt(cls: type[Controller], own: dict[str, Any], state: dict[str, Any] | None) -> Any:
+    """Make a controller without its `__init__`, to which a subclass may give other arguments."""
+    controller = object.__new__(cls)
+    vars(controller).update(own)
+    Controller.__post_init__(controller)
+    controller._restore(state or {})
     return controller
+
+
+def changed(controller: Controller, **changes: Any) -> Controller:
+    """A new controller of the same class, with these settings changed."""
+    own = copy.deepcopy(controller)._own() if _is_users(controller) else controller._own()
+    return _rebuilt(type(controller), own | changes, None)
+
+
+def _is_users(controller: Controller) -> bool:
+    return not type(controller).__module__.startswith("ncmes.")

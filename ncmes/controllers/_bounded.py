@@ -4,15 +4,44 @@ from __future__ import annotations
 
 import math
 from dataclasses import KW_ONLY, dataclass
-from typing import Any
+from typing import Final
 
 import numpy as np
 from numpy.typing import ArrayLike
 
 from .._checks import number
-from ._base import Controller, Law
-from ._classical import phase_steps
-from ._shell import admit, advance, emit
+from .._kernels import Record, Vector
+from ._base import Controller
+from ._frequencies import phase_steps
+from ._law import Law, Loop
+
+_PROBES_PER_CYCLE = 17.5  # of the slowest; not a whole number, so no phase is ever repeated soon
+_SPREAD = 1.75  # highest over lowest frequency: under 2, so none is a harmonic of another
+
+
+class State(Record):
+    gain: Final[float]  # [rad / cost]
+    omega: Final[Vector]  # ω [rad / step]
+    overshoot: Final[Vector]  # of the swing over the amplitude, by Euler's method
+    phase: Vector  # ω t [rad]
+
+
+def step(s: State, loop: Loop) -> None:
+    """``x ← x + a ω cos(ω t + gain y)``, and the centre about which that swings."""
+    for i in range(loop.inputs):
+        angle = s.phase[i] + s.gain * loop.cost
+        loop.target[i] += loop.amplitude[i] * s.omega[i] * math.cos(angle)
+        radius = loop.amplitude[i] * s.overshoot[i]
+        loop.centre[i] = loop.target[i] - radius * math.sin(angle + s.omega[i] / 2)
+        s.phase[i] = (s.phase[i] + s.omega[i]) % math.tau
+
+
+def end_window(s: State, loop: Loop) -> None:
+    """Find the gradient that explains the window's move."""
+    for i in range(loop.inputs):
+        radius = loop.amplitude[i] * s.overshoot[i]
+        rate = 0.5 * loop.window * s.gain * radius**2 * math.sin(s.omega[i])
+        loop.gradient[i] = -loop.move[i] / rate if rate != 0 else 0.0
 
 
 @dataclass(eq=False)
@@ -48,29 +77,15 @@ class BoundedESC(Controller):
     clip: float | None = None
 
     kind = "bounded"
-    _tunable = ("amplitude", "gain", "frequency")
+    tunable = ("amplitude", "gain", "frequency")
 
-    def _law(self) -> Law:
-        n, step = self.inputs, self.dt * self.hold
-        omega = phase_steps(self.frequency, np.linspace(1, 1.75, n), 2 * np.pi / 17.5, step)
-        reach = self._reach(self.amplitude)
-        constants = {
-            "gain": number("gain", self.gain, above=0),
-            "omega": omega,
-            "radius": reach * omega / (2 * np.sin(omega / 2)),
-        }
-        return Law(_step, 16 * n, reach, constants, {"phase": omega.copy()}, self.clip)
-
-
-def _step(c: Any) -> int:
-    if admit(c):
-        for i in range(c.centre.size):
-            angle = c.phase[i] + c.gain * c.cleaned
-            c.target[i] += c.reach[i] * c.omega[i] * math.cos(angle)
-            c.centre[i] = c.target[i] - c.radius[i] * math.sin(angle + c.omega[i] / 2)
-            c.phase[i] = (c.phase[i] + c.omega[i]) % (2 * math.pi)
-        if advance(c):
-            for i in range(c.centre.size):
-                rate = 0.5 * c.window * c.gain * c.radius[i] ** 2 * math.sin(c.omega[i])
-                c.gradient[i] = -c.move[i] / rate if rate else 0.0
-    return emit(c)
+    def law(self) -> Law:
+        spread, slowest = np.linspace(1, _SPREAD, self.inputs), math.tau / _PROBES_PER_CYCLE
+        omega = phase_steps(self.frequency, spread, slowest, self.dt * self.hold)
+        state = State(
+            gain=number("gain", self.gain, above=0),
+            omega=omega,
+            overshoot=omega / (2 * np.sin(omega / 2)),
+            phase=omega,
+        )
+        return Law(step, state, end_window=end_window, clip=self.clip)

@@ -6,58 +6,30 @@ import hashlib
 import json
 import math
 import numbers
+from collections.abc import Mapping
 from typing import Any, NoReturn
 
 import numpy as np
 
-from .._checks import choice, intervals, number
+from .._checks import intervals, number
 from .._files import StrPath, check_format, read_text, write_text
 from ..exploration import Functions, Sequence
-from ._base import KINDS, Controller
+
+FORMAT = 2
 
 
-def save(controller: Controller, path: StrPath) -> None:
-    """Write the settings and the state of `controller`."""
+def write(path: StrPath, kind: str, settings: dict[str, Any], state: dict[str, Any]) -> None:
+    """Write the settings and the state of a controller."""
     content = {
-        "format": 1,
-        "kind": controller.kind,
-        "settings": {name: _encode(value) for name, value in controller._settings().items()},
-        "state": {name: _encode(value) for name, value in controller._state().items()},
+        "format": FORMAT,
+        "kind": kind,
+        "settings": {name: _encode(value) for name, value in settings.items()},
+        "state": {name: _encode(value) for name, value in state.items()},
     }
     write_text(path, _pretty(content | {"checksum": _checksum(content)}) + "\n")
 
 
-def load_controller(path: StrPath, **callables: Any) -> Controller:
-    """Read a controller that `save` wrote. It goes on exactly where the saved one stood.
-
-    Parameters
-    ----------
-    path : path
-    **callables
-        A file cannot hold Python code. Give each setting that held some again, by its name, such
-        as ``step_size=my_schedule``.
-    """
-    content = _read(path)
-    settings = content["settings"]
-    lost = [name for name, value in settings.items() if _is_code(value)]
-    if set(lost) != set(callables):
-        raise ValueError(
-            f"{path} was saved with Python callables for {lost}, and {list(callables)} were given. "
-            "Pass exactly those to load_controller, by name."
-        )
-    try:
-        cls = KINDS[choice("kind", content["kind"], KINDS)]
-        controller = cls(**{name: _decode(value) for name, value in settings.items()} | callables)
-        controller._restore(_checked(content["state"], controller._state()))
-    except (ValueError, TypeError, KeyError, OverflowError) as error:
-        remedy = "the callables that it was saved with" if callables else "the ncmes that saved it"
-        raise ValueError(
-            f"{path} is whole, but makes no controller: {str(error).rstrip('.')}. Use {remedy}."
-        ) from None
-    return controller
-
-
-def _read(path: StrPath) -> dict[str, Any]:
+def read(path: StrPath) -> dict[str, Any]:
     """Return the content of a checkpoint that is whole, and of a format that this release reads."""
 
     def refuse(cause: str) -> NoReturn:
@@ -74,7 +46,7 @@ def _read(path: StrPath) -> dict[str, Any]:
     if not isinstance(content, dict) or not isinstance(content.get("format"), int | float):
         refuse("it has no format")
     found = content["format"]
-    check_format(path, 1 if found == 1 else found)  # some JSON tools write 1 as 1.0
+    check_format(path, int(found) if type(found) is float and found.is_integer() else found, FORMAT)
     parts = [content.get("settings"), content.get("state")]
     if not all(isinstance(part, dict) for part in parts):
         refuse("it lacks a controller's settings or state")
@@ -97,6 +69,8 @@ def _encode(value: Any) -> Any:
         }
     if isinstance(value, Functions) or callable(value):
         return {"python": getattr(value, "__name__", type(value).__name__)}
+    if isinstance(value, Mapping):
+        return {"table": {str(key): _encode(entry) for key, entry in value.items()}}
     if value is None or isinstance(value, str | bool):
         return value
     if isinstance(value, numbers.Integral):
@@ -105,16 +79,22 @@ def _encode(value: Any) -> Any:
         result = float(value)  # type: ignore[arg-type]
         return result if math.isfinite(result) else str(result)
     plain = value if isinstance(value, list | tuple) else np.asarray(value).tolist()
+    if type(plain) is type(value) and not isinstance(plain, list | tuple):
+        return {"python": type(value).__name__}  # an object of a user's, to be given again
     return [_encode(v) for v in plain] if isinstance(plain, list | tuple) else _encode(plain)
 
 
-def _is_code(value: Any) -> bool:
+def is_code(value: Any) -> bool:
+    """Whether a stored setting stands for a Python callable."""
     return isinstance(value, dict) and "python" in value
 
 
-def _decode(value: Any) -> Any:
-    if not isinstance(value, dict) or _is_code(value):
+def decode(value: Any) -> Any:
+    """Turn a stored setting back into an argument."""
+    if not isinstance(value, dict) or is_code(value):
         return value
+    if "table" in value:
+        return {key: decode(entry) for key, entry in value["table"].items()}
     if "W" in value:
         return Sequence(**value)
     low, high = intervals("domain", value["domain"], 1)
@@ -122,15 +102,6 @@ def _decode(value: Any) -> Any:
     pair = Functions(value["f"], value["g"], parameters=value["parameters"], domain=domain)
     pair._scale = number("scale", value["scale"], above=0)
     return pair
-
-
-def _checked(state: dict[str, Any], fresh: dict[str, Any]) -> dict[str, Any]:
-    if state.keys() != fresh.keys():
-        raise ValueError(f"its state differs in {sorted(state.keys() ^ fresh.keys())}")
-    for name, value in state.items():
-        if np.shape(np.array(value, dtype=float)) != np.shape(fresh[name]):
-            raise ValueError(f"{name} has the wrong shape")
-    return state
 
 
 def _checksum(content: dict[str, Any]) -> str:

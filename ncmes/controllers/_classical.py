@@ -4,17 +4,80 @@ from __future__ import annotations
 
 import math
 from dataclasses import KW_ONLY, dataclass
-from typing import Any
+from typing import Final
 
 import numpy as np
 from numpy.typing import ArrayLike
 
-from .._checks import Array, choice, number, vector
-from .._kernel import helper
-from ._base import Controller, Law
-from ._shell import admit, advance, clamp, emit
+from .._checks import choice, number, vector
+from .._kernels import Record, Vector
+from ._base import Controller
+from ._frequencies import phase_steps
+from ._law import Law, Loop, clamp
 
 _WEIGHTS = {"forward": 0.0, "backward": 1.0, "trapezoidal": 0.5}
+_PROBES_PER_CYCLE = 16  # of the slowest dither, which leaves room for a lag of a sample or two
+_HIGHPASS = 0.25  # of the slowest dither: turns its phase by only 14°
+
+
+class State(Record):
+    gain: Final[Vector]  # [parameter / (cost s)]
+    period: Final[float]  # of a step [s]
+    omega: Final[Vector]  # ω [rad / step]
+    modulation_phase: Final[Vector]  # [rad]
+    demodulation_amplitude: Final[Vector]  # no unit
+    demodulation_phase: Final[Vector]  # [rad]
+    highpass: Final[float]  # corner, or 0 for none [rad / step]
+    lowpass: Final[float]  # corner, or 0 for none [rad / step]
+    weight: Final[float]  # of the new value in each integration: 0, ½ or 1
+
+    started: bool = False  # whether there has been a cost
+    phase: Vector  # ω t [rad]
+    mean: float = 0.0  # state of the high-pass filter [cost]
+    smooth: Vector  # state of the low-pass filter [cost]
+    product: Vector  # the demodulated cost of the last step [cost]
+
+
+def step(s: State, loop: Loop) -> None:
+    """``u = x + amplitude sin(ω t + phase)``, once x has moved."""
+    if s.started:
+        _descend(s, loop)
+    elif s.highpass > 0:  # starting at the first sample keeps the cost's offset from kicking x
+        s.mean = loop.cost
+    s.started = True
+    for i in range(loop.inputs):
+        dither = math.sin(s.phase[i] + s.modulation_phase[i])
+        loop.target[i] = loop.centre[i] + loop.amplitude[i] * dither
+
+
+def _descend(s: State, loop: Loop) -> None:
+    """High-pass, demodulate, low-pass, integrate."""
+    mean, s.mean = _lowpass(s.mean, loop.cost, s.highpass, s.weight)
+    for i in range(loop.inputs):
+        carrier = s.demodulation_amplitude[i] * math.sin(s.phase[i] + s.demodulation_phase[i])
+        product = carrier * (loop.cost - mean)
+        if s.lowpass > 0:
+            product, s.smooth[i] = _lowpass(s.smooth[i], product, s.lowpass, s.weight)
+        move = s.period * s.gain[i] * (s.weight * product + (1 - s.weight) * s.product[i])
+        loop.centre[i] = clamp(loop.centre[i] - move, loop.low[i], loop.high[i])
+        s.product[i] = product
+        s.phase[i] = (s.phase[i] + s.omega[i]) % math.tau
+
+
+def _lowpass(state: float, value: float, corner: float, weight: float) -> tuple[float, float]:
+    """Return a first-order filter's output and next state. `weight` is that of the new value."""
+    out = (state + corner * weight * value) / (1 + corner * weight)
+    return out, out + corner * (1 - weight) * (value - out)
+
+
+def end_window(s: State, loop: Loop) -> None:
+    """Find the gradient that explains the window's move."""
+    if s.highpass > 0:
+        s.mean += loop.rebase
+    for i in range(loop.inputs):
+        rate = 0.5 * loop.window * s.period * s.gain[i]
+        rate *= loop.amplitude[i] * s.demodulation_amplitude[i]
+        loop.gradient[i] = -loop.move[i] / rate if rate != 0 else 0.0
 
 
 @dataclass(eq=False)
@@ -69,86 +132,31 @@ class ClassicalESC(Controller):
     clip: float | None = None
 
     kind = "classical"
-    _tunable = ("amplitude", "gain", "frequency", "demodulation_phase")
+    tunable = ("amplitude", "gain", "frequency", "demodulation_phase")
 
-    def _law(self) -> Law:
-        n, step = self.inputs, self.dt * self.hold
-        omega = phase_steps(self.frequency, 1 + np.arange(n) / n, np.pi / 8, step)
+    def law(self) -> Law:
+        n, period = self.inputs, self.dt * self.hold
+        slowest = math.tau / _PROBES_PER_CYCLE
+        omega = phase_steps(self.frequency, 1 + np.arange(n) / n, slowest, period)
         weight = _WEIGHTS[choice("integration", self.integration, _WEIGHTS)]
-        most = 2 / step if weight == 0 else None  # beyond it, forward Euler is unstable
-        highpass, lowpass = omega.min() / 4, 0.0
+        most = 2 / period if weight == 0 else None  # beyond it, forward Euler is unstable
+        highpass, lowpass = _HIGHPASS * omega.min(), 0.0
         if self.highpass is not None:
-            highpass = step * number("highpass", self.highpass, least=0, most=most)
+            highpass = period * number("highpass", self.highpass, least=0, most=most)
         if self.lowpass is not None:
-            lowpass = step * number("lowpass", self.lowpass, above=0, most=most)
-        constants = {
-            "gain": vector("gain", self.gain, n, positive=True),
-            "step": step,
-            "omega": omega,
-            "offset": vector("phase", self.phase, n),
-            "mixer": vector("demodulation_amplitude", self.demodulation_amplitude, n),
-            "mixer_offset": vector("demodulation_phase", self.demodulation_phase, n),
-            "highpass": float(highpass),
-            "lowpass": lowpass,
-            "weight": weight,
-        }
-        state = {
-            "started": 0,
-            "phase": np.zeros(n),
-            "mean": 0.0,
-            "smooth": np.zeros(n),
-            "product": np.zeros(n),
-        }
-        return Law(_step, 16 * n, self._reach(self.amplitude), constants, state, self.clip)
-
-
-def phase_steps(frequency: ArrayLike | None, spread: Array, default: float, step: float) -> Array:
-    """Return each parameter's frequency [rad/probe]. `spread` holds their ratios to the lowest."""
-    if frequency is None:
-        return default * spread
-    omega = step * vector("frequency", frequency, spread.size, positive=True)
-    omega = omega * spread if np.ndim(frequency) == 0 else omega
-    if omega.max() >= np.pi or np.unique(omega).size < omega.size:
-        raise ValueError(
-            f"frequency={(omega / step).tolist()} rad/s must be distinct and below the Nyquist "
-            f"frequency, {np.pi / step:.4g} rad/s. Change frequency or shorten dt."
+            lowpass = period * number("lowpass", self.lowpass, above=0, most=most)
+        state = State(
+            gain=vector("gain", self.gain, n, positive=True),
+            period=period,
+            omega=omega,
+            modulation_phase=vector("phase", self.phase, n),
+            demodulation_amplitude=vector("demodulation_amplitude", self.demodulation_amplitude, n),
+            demodulation_phase=vector("demodulation_phase", self.demodulation_phase, n),
+            highpass=highpass,
+            lowpass=lowpass,
+            weight=weight,
+            phase=np.zeros(n),
+            smooth=np.zeros(n),
+            product=np.zeros(n),
         )
-    return omega
-
-
-@helper
-def _lowpass(state: float, value: float, corner: float, weight: float) -> tuple[float, float]:
-    """Return a first-order filter's output and next state. `weight` is that of the new value."""
-    out = (state + corner * weight * value) / (1 + corner * weight)
-    return out, out + corner * (1 - weight) * (value - out)
-
-
-def _step(c: Any) -> int:
-    if admit(c):
-        if c.started:
-            _learn(c)
-        elif c.highpass:  # starting at the first sample keeps the cost's offset from kicking x
-            c.mean = c.cleaned
-        c.started = 1
-        for i in range(c.centre.size):
-            c.target[i] = c.centre[i] + c.reach[i] * math.sin(c.phase[i] + c.offset[i])
-        before = c.cleaned
-        if advance(c):
-            c.mean += (c.cleaned - before) if c.highpass else 0.0  # clipping has a new zero
-            for i in range(c.centre.size):
-                rate = 0.5 * c.window * c.step * c.gain[i] * c.reach[i] * c.mixer[i]
-                c.gradient[i] = -c.move[i] / rate if rate else 0.0
-    return emit(c)
-
-
-@helper
-def _learn(c: Any) -> None:
-    mean, c.mean = _lowpass(c.mean, c.cleaned, c.highpass, c.weight)
-    for i in range(c.centre.size):
-        product = c.mixer[i] * math.sin(c.phase[i] + c.mixer_offset[i]) * (c.cleaned - mean)
-        if c.lowpass:
-            product, c.smooth[i] = _lowpass(c.smooth[i], product, c.lowpass, c.weight)
-        move = c.step * c.gain[i] * (c.weight * product + (1 - c.weight) * c.product[i])
-        c.centre[i] = clamp(c.centre[i] - move, c.low[i], c.high[i])
-        c.product[i] = product
-        c.phase[i] = (c.phase[i] + c.omega[i]) % (2 * math.pi)
+        return Law(step, state, end_window=end_window, clip=self.clip)

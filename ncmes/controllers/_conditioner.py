@@ -1,72 +1,80 @@
 """Makes a cost safe to learn from: clips outliers, steps over jumps, and finds the drift.
 
-It works on the change from one sample to the next, in constant time and memory. `scale` is the
-usual size of that change and `slope` its mean. Both are renewed after each window.
+It works on the change from one step to the next, in constant time and memory.
 """
 
 from __future__ import annotations
 
-from typing import Any
+from typing import Final
 
-from .._kernel import helper
+from .._kernels import Record, Scratch
 
-CONDITIONER_STATE = {
-    "change": 0.0,  # output: the clipped change in cost, less the slope
-    "cleaned": 0.0,  # output: the cost without outliers and jumps, up to a constant
-    "scale": 0.0,
-    "slope": 0.0,
-    "recalibrated": 0,  # whether the last window threw the old scale away
-    "primed": 0,
-    "previous": 0.0,
-    "level": 0.0,  # the cost as far as it is believed
-    "strikes": 0.0,  # changes clipped in a row, signed by their side
-    "repeats": 0.0,  # steps for which the cost has stayed the same
-    # Sums over the window.
-    "fresh": 0,
-    "elapsed": 0.0,
-    "clipped": 0,
-    "drift": 0.0,
-    "spread": 0.0,
-    "raw_drift": 0.0,
-    "raw_spread": 0.0,
-    "peak": 0.0,
-}
+LEVEL_STEPS = 3  # alike in a row, which make a new level; outliers seldom come three at a time
+SCALE_RATE = 0.25  # of the gap that the scale closes in a window, so it averages a few of them
+SLOPE_RATE = 0.5  # the same for the slope, which must follow a load that bends
+SCALE_SLACK = 2.0  # the most that the scale may stand above the last window's mean change
+STALE_SCALE = 4.0  # times the largest change of a window: an outlier has spoilt the scale
 
 
-@helper
-def condition(c: Any) -> None:
+class Conditioner(Record):
+    """`scale` and `slope` describe the cost's changes, and are renewed after each window."""
+
+    clip: Final[float]  # the most that a change counts [scales]; 0 passes the cost as it is
+
+    change: Scratch[float] = 0.0  # output: the clipped change, less the slope [cost]
+    cleaned: float = 0.0  # output: without outliers and jumps, up to a constant [cost]
+    scale: float = 0.0  # the usual size of a change [cost]
+    slope: float = 0.0  # the mean change [cost / step]
+    recalibrated: Scratch[bool] = False  # whether the last window threw the old scale away
+    primed: bool = False  # whether there has been a good cost
+    previous: float = 0.0  # at the last step [cost]
+    level: float = 0.0  # the cost as far as it is believed [cost]
+    clipped_run: float = 0.0  # changes clipped in a row, signed by their side
+    repeats: float = 0.0  # for which the cost has stayed the same [steps]
+
+    changes: int = 0  # in this window, other than zero
+    clipped: int = 0  # of those
+    elapsed: float = 0.0  # that those span [steps]
+    drift: float = 0.0  # sum of the clipped changes [cost]
+    spread: float = 0.0  # sum of their sizes [cost]
+    raw_drift: float = 0.0  # sum of the changes as they came [cost]
+    raw_spread: float = 0.0  # sum of their sizes, less the slope [cost]
+    peak: float = 0.0  # the largest of them [cost]
+
+
+def condition(c: Conditioner, cost: float, valid: bool) -> None:
     """Turn `cost` into `change` and `cleaned`."""
     if not c.primed:
-        c.primed, c.repeats = not c.missed, -1.0  # the first cost repeats nothing
-        c.previous = c.level = c.cost
-    jump = c.cost - c.previous
-    c.previous = c.cost
-    if not c.clip:
-        c.change, c.cleaned = jump, c.cost
+        c.primed, c.repeats = valid, -1.0  # the first cost repeats nothing
+        c.previous = c.level = cost
+    jump = cost - c.previous
+    c.previous = cost
+    if c.clip == 0:
+        c.change, c.cleaned = jump, cost
         return
     if jump == 0:  # a flat cost, or a bad sample: there is nothing to learn, not even a scale
         c.change = 0.0
         c.repeats += 1
-        if c.repeats == 2 and not c.missed:  # three times the same is a new level too
-            c.level = c.cost
+        if c.repeats == LEVEL_STEPS - 1 and valid:
+            c.level = cost
         return
-    steps, c.repeats = c.repeats + 1, 0.0
+    steps = c.repeats + 1
+    c.repeats = 0.0
     limit, trend = c.clip * c.scale, steps * c.slope
-    change = c.cost - c.level - trend
+    change = cost - c.level - trend
     if abs(change) <= limit:
         c.spread += abs(change)
-        c.level, c.strikes = c.cost, 0.0
+        c.level, c.clipped_run = cost, 0.0
     else:
         c.spread += limit
         c.clipped += 1
         side = 1.0 if change > 0 else -1.0
-        c.strikes = c.strikes + side if c.strikes * side > 0 else side
-        change = side * limit if c.strikes == side else 0.0
-        # Three times the same way is a new level, not an outlier.
-        c.level = c.cost if abs(c.strikes) >= 3 else c.level + trend + change
+        c.clipped_run = c.clipped_run + side if c.clipped_run * side > 0 else side
+        change = side * limit if c.clipped_run == side else 0.0
+        c.level = cost if abs(c.clipped_run) >= LEVEL_STEPS else c.level + trend + change
     c.change = change
     c.cleaned += trend + change
-    c.fresh += 1
+    c.changes += 1
     c.elapsed += steps
     c.drift += change
     c.raw_drift += jump
@@ -74,21 +82,20 @@ def condition(c: Any) -> None:
     c.peak = max(c.peak, abs(jump))
 
 
-@helper
-def recalibrate(c: Any) -> None:
+def recalibrate(c: Conditioner) -> None:
     """Renew `scale` and `slope` from the window that has just ended."""
-    c.recalibrated = 0
-    if not c.fresh:
+    c.recalibrated = False
+    if c.changes == 0:
         return
-    typical = c.spread / c.fresh
-    if not c.scale or 2 * c.clipped > c.fresh or typical > 4 * c.peak:
+    typical = c.spread / c.changes
+    if c.scale == 0 or 2 * c.clipped > c.changes or typical > STALE_SCALE * c.peak:
         # The cost has become far livelier, or an outlier spoilt the last fresh start.
-        c.recalibrated = 1
-        c.scale = min(c.raw_spread / c.fresh, c.peak)
+        c.recalibrated = True
+        c.scale = min(c.raw_spread / c.changes, c.peak)
         c.slope = c.raw_drift / c.elapsed
         c.cleaned = 0.0
     else:
-        c.scale = min(c.scale + 0.25 * (typical - c.scale), 2 * typical)
-        c.slope += 0.5 * c.drift / c.elapsed
-    c.fresh = c.clipped = 0
+        c.scale = min(c.scale + SCALE_RATE * (typical - c.scale), SCALE_SLACK * typical)
+        c.slope += SLOPE_RATE * c.drift / c.elapsed
+    c.changes = c.clipped = 0
     c.elapsed = c.drift = c.spread = c.raw_drift = c.raw_spread = c.peak = 0.0

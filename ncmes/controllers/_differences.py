@@ -4,18 +4,87 @@ from __future__ import annotations
 
 import math
 from dataclasses import KW_ONLY, dataclass
-from typing import Any, ClassVar
+from typing import Annotated, ClassVar, Final
 
 import numpy as np
 from numpy.typing import ArrayLike
 
 from .._checks import number, vector
-from .._kernel import helper
-from ._base import Controller, Law
-from ._random import key, random_normal, random_sign
-from ._shell import admit, advance, clamp, emit
+from .._kernels import Indexes, Kept, Record, Vector
+from ._assembly import STEPS_PER_INPUT
+from ._base import Controller
+from ._law import Law, Loop, clamp
+from ._random import Random, random_normal, random_sign, seeded
 
-_SIGNS, _SPHERE, _AXES = range(3)
+SIGNS, SPHERE, AXES = range(3)  # where the directions are drawn from
+
+
+class State(Record):
+    directions: Final[int]  # SIGNS, SPHERE or AXES
+    first_gain: Final[Vector]  # a [parameter² / cost]
+    gain_decay: Final[float]  # the power of k by which the gain falls
+    amplitude_decay: Final[float]  # the power of k by which the amplitude falls
+    stability: Final[float]  # puts off the fall of the gain [iterations]
+
+    random: Random
+    gain: Vector  # a_k [parameter² / cost]
+    iteration: Kept[int] = 0  # k
+    side: int = 0  # of the waiting probe: 1, -1, or 0 at the start
+    axis: Annotated[int, Indexes("direction")] = 0  # that is being probed, with AXES
+    shrink: float = 1.0  # c_k over the amplitude
+    upper: float = 0.0  # y₊ [cost]
+    direction: Vector  # d, without a unit
+
+
+def step(s: State, loop: Loop) -> None:
+    """Probe at ``x + c_k d``, then at ``x - c_k d``, then descend."""
+    if s.side == 1:
+        s.upper, s.side = loop.cost, -1
+    else:
+        if s.side != 0:
+            _descend(s, loop)
+        _choose_direction(s, loop)
+        s.side = 1
+    for i in range(loop.inputs):
+        loop.target[i] = loop.centre[i] + s.side * s.shrink * loop.amplitude[i] * s.direction[i]
+
+
+def _descend(s: State, loop: Loop) -> None:
+    """``x ← x - a_k d (y₊ - y₋) / (2 c_k)``; along the axes, once each has had its turn."""
+    slope = (s.upper - loop.cost) / (2 * s.shrink)
+    for i in range(loop.inputs):
+        if s.direction[i] != 0 and loop.amplitude[i] > 0:
+            loop.gradient[i] = slope * s.direction[i] / loop.amplitude[i]
+    if s.directions == AXES:
+        s.axis = (s.axis + 1) % loop.inputs
+    if s.axis == 0:
+        decay = (s.iteration + 1.0 + s.stability) ** s.gain_decay if s.gain_decay > 0 else 1.0
+        for i in range(loop.inputs):
+            s.gain[i] = s.first_gain[i] / decay
+            stepped = loop.centre[i] - s.gain[i] * loop.gradient[i]
+            loop.centre[i] = clamp(stepped, loop.low[i], loop.high[i])
+        s.iteration += 1
+
+
+def _choose_direction(s: State, loop: Loop) -> None:
+    if s.amplitude_decay > 0:
+        s.shrink = (s.iteration + 1.0) ** -s.amplitude_decay
+    squares = 0.0
+    for i in range(loop.inputs):
+        if s.directions == AXES:
+            s.direction[i] = 1.0 if i == s.axis else 0.0
+        elif s.directions == SIGNS:
+            s.direction[i] = random_sign(s.random)
+        else:
+            s.direction[i] = random_normal(s.random)
+            squares += s.direction[i] ** 2
+    if s.directions == SPHERE:
+        for i in range(loop.inputs):
+            s.direction[i] *= math.sqrt(loop.inputs / squares)
+
+
+def end_window(s: State, loop: Loop) -> None:
+    s.upper += loop.rebase
 
 
 @dataclass(eq=False)
@@ -30,29 +99,20 @@ class _Differences(Controller):
 
     _directions: ClassVar[int]
 
-    def _law(self) -> Law:
+    def law(self) -> Law:
         n = self.inputs
-        constants = {
-            "directions": self._directions,
-            "key": key(getattr(self, "seed", 0)),
-            "first_gain": vector("gain", self.gain, n, positive=True),
-            "gain_decay": number("gain_decay", self.gain_decay, least=0, most=1),
-            "amplitude_decay": number("amplitude_decay", self.amplitude_decay, least=0, most=1),
-            "stability": number("stability", self.stability, least=0),
-        }
-        state = {
-            "gain": vector("gain", self.gain, n),
-            "iteration": 0,
-            "draws": 0,
-            "side": 0,  # of the waiting probe: 1, -1, or 0 at the start
-            "axis": 0,
-            "shrink": 1.0,
-            "upper": 0.0,
-            "direction": np.zeros(n),
-        }
-        window = 16 * n if self._directions == _AXES else 16
-        reach = self._reach(self.amplitude)
-        return Law(_step, window, reach, constants, state, self.clip, ("iteration", "draws"))
+        state = State(
+            directions=self._directions,
+            first_gain=vector("gain", self.gain, n, positive=True),
+            gain_decay=number("gain_decay", self.gain_decay, least=0, most=1),
+            amplitude_decay=number("amplitude_decay", self.amplitude_decay, least=0, most=1),
+            stability=number("stability", self.stability, least=0),
+            random=seeded(getattr(self, "seed", 0)),
+            gain=vector("gain", self.gain, n),
+            direction=np.zeros(n),
+        )
+        window = STEPS_PER_INPUT * (n if self._directions == AXES else 1)
+        return Law(step, state, window=window, end_window=end_window, clip=self.clip)
 
 
 @dataclass(eq=False)
@@ -90,7 +150,7 @@ class SPSA(_Differences):
     seed: int = 0
 
     kind = "spsa"
-    _directions = _SIGNS
+    _directions = SIGNS
 
 
 @dataclass(eq=False)
@@ -107,7 +167,7 @@ class RandomDirections(_Differences):
     seed: int = 0
 
     kind = "random-directions"
-    _directions = _SPHERE
+    _directions = SPHERE
 
 
 @dataclass(eq=False)
@@ -123,55 +183,4 @@ class KieferWolfowitz(_Differences):
     """
 
     kind = "kiefer-wolfowitz"
-    _directions = _AXES
-
-
-def _step(c: Any) -> int:
-    if admit(c):
-        if c.side == 1:
-            c.upper, c.side = c.cleaned, -1
-        else:
-            if c.side:
-                _descend(c)
-            _choose_direction(c)
-            c.side = 1
-        for i in range(c.centre.size):
-            c.target[i] = c.centre[i] + c.side * c.shrink * c.reach[i] * c.direction[i]
-        before = c.cleaned
-        if advance(c):
-            c.upper += c.cleaned - before  # clipping has a new zero
-    return emit(c)
-
-
-@helper
-def _descend(c: Any) -> None:
-    slope = (c.upper - c.cleaned) / (2 * c.shrink)
-    for i in range(c.centre.size):
-        if c.direction[i] != 0 and c.reach[i] > 0:
-            c.gradient[i] = slope * c.direction[i] / c.reach[i]
-    if c.directions == _AXES:
-        c.axis = (c.axis + 1) % c.centre.size
-    if c.axis == 0:
-        decay = (c.iteration + 1 + c.stability) ** c.gain_decay if c.gain_decay else 1.0
-        for i in range(c.centre.size):
-            c.gain[i] = c.first_gain[i] / decay
-            c.centre[i] = clamp(c.centre[i] - c.gain[i] * c.gradient[i], c.low[i], c.high[i])
-        c.iteration += 1
-
-
-@helper
-def _choose_direction(c: Any) -> None:
-    if c.amplitude_decay:
-        c.shrink = (c.iteration + 1.0) ** -c.amplitude_decay
-    squares = 0.0
-    for i in range(c.direction.size):
-        if c.directions == _AXES:
-            c.direction[i] = 1.0 if i == c.axis else 0.0
-        elif c.directions == _SIGNS:
-            c.direction[i] = random_sign(c)
-        else:
-            c.direction[i] = random_normal(c)
-            squares += c.direction[i] ** 2
-    if c.directions == _SPHERE:
-        for i in range(c.direction.size):
-            c.direction[i] *= math.sqrt(c.direction.size / squares)
+    _directions = AXES

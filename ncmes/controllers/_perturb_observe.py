@@ -3,13 +3,39 @@
 from __future__ import annotations
 
 from dataclasses import KW_ONLY, dataclass
-from typing import Any
+from typing import Annotated
 
 import numpy as np
 from numpy.typing import ArrayLike
 
-from ._base import Controller, Law
-from ._shell import admit, advance, clamp, emit
+from .._kernels import Indexes, Record, Vector
+from ._base import Controller
+from ._law import Law, Loop, clamp
+
+
+class State(Record):
+    axis: Annotated[int, Indexes("direction")] = -1  # the parameter that stepped last
+    last: float = 0.0  # before that step [cost]
+    stride: float = 0.0  # that step [parameter]
+    direction: Vector  # of each parameter's next step: 1 or -1
+
+
+def step(s: State, loop: Loop) -> None:
+    """Reverse the last parameter unless the cost fell, and step the next."""
+    if s.axis >= 0:
+        if s.stride != 0:
+            loop.gradient[s.axis] = (loop.cost - s.last) / s.stride
+        if loop.cost >= s.last or s.stride == 0:
+            s.direction[s.axis] *= -1
+    i = s.axis = (s.axis + 1) % loop.inputs
+    wanted = loop.centre[i] + s.direction[i] * loop.amplitude[i]
+    loop.target[i] = clamp(wanted, loop.low[i], loop.high[i])
+    s.stride, s.last = loop.target[i] - loop.centre[i], loop.cost
+    loop.centre[i] = loop.target[i]
+
+
+def end_window(s: State, loop: Loop) -> None:
+    s.last += loop.rebase
 
 
 @dataclass(eq=False)
@@ -36,23 +62,8 @@ class PerturbObserve(Controller):
     clip: float | None = None
 
     kind = "perturb-observe"
-    _tunable = ("amplitude",)
+    tunable = ("amplitude",)
 
-    def _law(self) -> Law:
-        state = {"axis": -1, "last": 0.0, "stride": 0.0, "direction": np.ones(self.inputs)}
-        return Law(_step, 16 * self.inputs, self._reach(self.amplitude), {}, state, self.clip)
-
-
-def _step(c: Any) -> int:
-    if admit(c):
-        if c.axis >= 0:
-            if c.stride:
-                c.gradient[c.axis] = (c.cleaned - c.last) / c.stride
-            if c.cleaned >= c.last or not c.stride:
-                c.direction[c.axis] *= -1
-        i = c.axis = (c.axis + 1) % c.centre.size
-        c.target[i] = clamp(c.centre[i] + c.direction[i] * c.reach[i], c.low[i], c.high[i])
-        c.stride, c.centre[i] = c.target[i] - c.centre[i], c.target[i]
-        advance(c)
-        c.last = c.cleaned
-    return emit(c)
+    def law(self) -> Law:
+        state = State(direction=np.ones(self.inputs))
+        return Law(step, state, end_window=end_window, clip=self.clip)

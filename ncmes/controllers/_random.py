@@ -1,25 +1,27 @@
-"""Random numbers for kernels. They hash a counter, so a checkpoint holds all that they need.
-
-A block that draws them has the constant `key` and the state `draws`.
-"""
+"""Random numbers for kernels. They hash a counter, so a checkpoint holds all that they need."""
 
 from __future__ import annotations
 
 import math
-from typing import Any
+from typing import Final
 
 from .._checks import count
-from .._kernel import helper
+from .._kernels import Kept, Record
 
-_MASK = 0xFFFFFFFF
-
-
-def key(seed: Any) -> int:
-    """The `key` for a user's seed."""
-    return _mix(count("seed", seed, least=0) % _MASK)
+_MASK = 0xFFFFFFFF  # keeps 32 bits
+_RANGE = 2.0**32  # of those
 
 
-@helper
+class Random(Record):
+    key: Final[int]  # from the seed
+    draws: Kept[int] = 0  # numbers drawn so far
+
+
+def seeded(seed: int) -> Random:
+    """The generator for a user's seed."""
+    return Random(key=_mix(count("seed", seed, least=0) % _MASK))
+
+
 def _mix(word: int) -> int:
     """Wellons's 32-bit integer hash."""
     word = ((word ^ (word >> 16)) * 0x7FEB352D) & _MASK
@@ -27,19 +29,18 @@ def _mix(word: int) -> int:
     return word ^ (word >> 16)
 
 
-@helper
-def _uniform(c: Any) -> float:
+def random_uniform(random: Random) -> float:
     """A number in (0, 1)."""
-    c.draws += 1
-    return (_mix(_mix(c.draws & _MASK) ^ c.key) + 0.5) / 2.0**32
+    random.draws += 1
+    return (_mix(_mix(random.draws & _MASK) ^ random.key) + 0.5) / _RANGE
 
 
-@helper
-def random_sign(c: Any) -> float:
-    return 1.0 if _uniform(c) < 0.5 else -1.0
+def random_sign(random: Random) -> float:
+    """1 or -1."""
+    return 1.0 if random_uniform(random) < 0.5 else -1.0
 
 
-@helper
-def random_normal(c: Any) -> float:
-    radius = math.sqrt(-2 * math.log(_uniform(c)))
-    return radius * math.cos(2 * math.pi * _uniform(c))
+def random_normal(random: Random) -> float:
+    """A standard normal number, by Box and Muller's method."""
+    radius = math.sqrt(-2 * math.log(random_uniform(random)))
+    return radius * math.cos(math.tau * random_uniform(random))

@@ -3,14 +3,14 @@
 import numpy as np
 from numpy.typing import ArrayLike
 
-from ncmes._checks import Array, floats
-from ncmes.exploration._limits import (
+from .._checks import Array, floats
+from ._limits import (
     check_alpha,
     check_inputs,
     check_period,
     scheme_constants,
 )
-from ncmes.exploration._sequence import Sequence, designed
+from ._sequence import Sequence, designed
 
 
 def harmonic(

@@ -8,7 +8,7 @@ import numpy as np
 from numpy.typing import ArrayLike
 
 from .._files import StrPath, check_format, write_text
-from ..signals._table import Table
+from .._tables import Table
 from ._limits import check_alpha
 from ._sequence import Sequence
 

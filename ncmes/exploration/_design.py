@@ -2,8 +2,8 @@
 
 from numpy.typing import ArrayLike
 
-from ncmes.exploration._frame import frame
-from ncmes.exploration._limits import (
+from ._frame import frame
+from ._limits import (
     MAX_DESIGN_INPUTS,
     check_alpha,
     check_period,
@@ -11,8 +11,8 @@ from ncmes.exploration._limits import (
     longest_period,
     scheme_constants,
 )
-from ncmes.exploration._sequence import Sequence, designed
-from ncmes.exploration._spectrum import reduce_target, shortest_period
+from ._sequence import Sequence, designed
+from ._spectrum import reduce_target, shortest_period
 
 
 def design(

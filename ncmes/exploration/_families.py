@@ -8,10 +8,10 @@ from typing import Any
 import numpy as np
 from numpy.typing import ArrayLike
 
-from ncmes._checks import Array, brief, choice, floats, number, suggest, vector
-from ncmes.exploration._functions import Curve, Formula, Functions, check_domain
-from ncmes.exploration._limits import check_alpha, check_inputs, scheme_constants
-from ncmes.exploration._quadrature import Antiderivative, Partner, Spiral
+from .._checks import Array, brief, choice, floats, number, suggest, vector
+from ._functions import Curve, Formula, Functions, check_domain
+from ._limits import check_alpha, check_inputs, scheme_constants
+from ._quadrature import Antiderivative, Partner, Spiral
 
 _EVERYWHERE = (-math.inf, math.inf)
 
@@ -149,7 +149,7 @@ def family(name: str, /, **parameters: Any) -> Family:
     H7 is corrected. The log pair is the paper's ``sqrt(z) sin(mu log z)`` divided by ``sqrt(mu)``,
     so that its step is ``-h grad J`` like every other, not ``-h mu grad J``.
     """
-    build = _BUILDERS[choice("family", name, _BUILDERS)]
+    build = FAMILIES[choice("family", name, FAMILIES)]
     known = inspect.signature(build).parameters
     for key in parameters:
         if key not in known:
@@ -243,7 +243,7 @@ def _log(mu: float = 1, a: float = 0) -> Family:
     return Family("log", f, g, _positive(mu=mu) | {"a": a}, (a, 0, a), domain=(0, math.inf))
 
 
-_BUILDERS: dict[str, Callable[..., Family]] = {
+FAMILIES: dict[str, Callable[..., Family]] = {
     "H1": _h1, "H2": _h2, "H3": _h3, "H4": _h4, "H5": _h5, "H6": _h6, "H7": _h7,
     "E1": _e1, "E2": _e2, "log": _log,
 }  # fmt: skip

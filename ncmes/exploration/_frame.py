@@ -2,9 +2,9 @@
 
 import numpy as np
 
-from ncmes._checks import Array
-from ncmes.exploration._closed_form import waves
-from ncmes.exploration._spectrum import ROUNDING, harmonic_rates
+from .._checks import Array
+from ._closed_form import waves
+from ._spectrum import ROUNDING, harmonic_rates
 
 
 def frame(rates: Array, rank: int, period: int, s: float) -> Array:

@@ -9,10 +9,10 @@ from typing import Any, TypeAlias
 import numpy as np
 from numpy.typing import ArrayLike
 
-from ncmes._checks import Array, brief, floats, intervals, number
-from ncmes.exploration._limits import check_target
-from ncmes.exploration._sequence import Sequence
-from ncmes.signals._expression import CONSTANTS, FUNCTIONS, Expression
+from .._checks import Array, brief, floats, intervals, number
+from .._kernels import CONSTANTS, FUNCTIONS, Expression
+from ._limits import check_target
+from ._sequence import Sequence
 
 Formula: TypeAlias = str | Callable[[float], float]
 

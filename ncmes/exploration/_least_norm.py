@@ -5,15 +5,15 @@ import math
 import numpy as np
 from numpy.typing import ArrayLike
 
-from ncmes._checks import Array, count, floats, number
-from ncmes.exploration._design import design
-from ncmes.exploration._limits import (
+from .._checks import Array, count, floats, number
+from ._design import design
+from ._limits import (
     MAX_PROGRAMME_ENTRIES,
     check_period,
     check_target,
     scheme_constants,
 )
-from ncmes.exploration._sequence import Sequence, designed, signature
+from ._sequence import Sequence, designed, signature
 
 _STARTS = 6
 _ITERATIONS = 300

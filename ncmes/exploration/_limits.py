@@ -3,7 +3,7 @@
 import numpy as np
 from numpy.typing import ArrayLike
 
-from ncmes._checks import MAX_INPUTS, Array, count, floats
+from .._checks import MAX_INPUTS, Array, count, floats
 
 MAX_PERIOD = 1_000_000
 # Inputs times period. W then takes 320 MB.

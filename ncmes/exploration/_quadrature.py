@@ -9,8 +9,8 @@ from typing import Any, NamedTuple
 import numpy as np
 from numpy.polynomial import chebyshev
 
-from ncmes._checks import Array
-from ncmes.exploration._functions import Curve
+from .._checks import Array
+from ._functions import Curve
 
 _DEGREE = 16
 _MAX_CELLS = 20_000

@@ -6,9 +6,9 @@ from typing import Any
 import numpy as np
 from numpy.typing import ArrayLike
 
-from ncmes._checks import Array, floats
-from ncmes._files import StrPath
-from ncmes.exploration._limits import check_alpha, check_inputs, check_period
+from .._checks import Array, floats
+from .._files import StrPath
+from ._limits import check_alpha, check_inputs, check_period
 
 # A row's sum, over the sum of its magnitudes. Six significant digits stay below this.
 _ROUNDING = 1e-5
@@ -128,7 +128,7 @@ class Sequence:
 
     def save(self, path: StrPath) -> None:
         """Write a CSV file with one row for each step. `load_sequence` reads it back."""
-        from ncmes.exploration._csv import save
+        from ._csv import save
 
         save(self, path)
 

@@ -12,8 +12,8 @@ from typing import NamedTuple
 import numpy as np
 from numpy.typing import ArrayLike
 
-from ncmes._checks import Array, brief, vector
-from ncmes.exploration._limits import scheme_constants
+from .._checks import Array, brief, vector
+from ._limits import scheme_constants
 
 # Relative to the target: what counts as rounding, and what counts as a tie.
 ROUNDING = 1e-10

@@ -1,9 +1,12 @@
 """Figures: functions from arrays to Matplotlib axes. None of them shows or saves anything."""
 
-from ncmes.plots._run import run
-from ncmes.plots._sequences import areas, integrator_path, interlacing, sequence
-from ncmes.plots._studies import bands, noise_floor, sweep
-from ncmes.plots._trajectory import trajectory
+from ._run import run
+from ._sequences import areas, integrator_path, interlacing, sequence
+from ._studies import bands, noise_floor, sweep
+from ._studies import look as look
+from ._style import drawable as drawable
+from ._style import get_figure as get_figure
+from ._trajectory import trajectory
 
 __all__ = [
     "areas",

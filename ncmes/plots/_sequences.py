@@ -8,8 +8,8 @@ from typing import TYPE_CHECKING, Any
 import numpy as np
 from numpy.typing import ArrayLike, NDArray
 
-from ncmes.plots import _style
-from ncmes.plots._style import BLACK, BLUE, GREY, ORANGE, VERMILION, colour, matrix
+from ..plots import _style
+from ._style import BLACK, BLUE, GREY, ORANGE, VERMILION, colour, matrix
 
 if TYPE_CHECKING:
     from matplotlib.axes import Axes

@@ -8,7 +8,7 @@ from typing import TYPE_CHECKING
 import numpy as np
 from numpy.typing import ArrayLike, NDArray
 
-from ncmes.plots._style import BLACK, BLUE, GREEN, ORANGE, VERMILION, get_axes, matrix
+from ._style import BLACK, BLUE, GREEN, ORANGE, VERMILION, get_axes, matrix
 
 if TYPE_CHECKING:
     from matplotlib.axes import Axes

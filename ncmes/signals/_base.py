@@ -6,13 +6,18 @@ import abc
 import numbers
 from collections.abc import Callable, Sequence
 from dataclasses import dataclass
-from typing import Any, TypeAlias
+from typing import Any, Final, TypeAlias
 
 import numpy as np
 
 from .._checks import Array, brief, number
-from .._kernel import Block, Code
-from ._expression import Expression
+from .._kernels import (
+    Code,
+    Expression,
+    Port,
+    Record,
+    Routine,
+)
 
 Stream: TypeAlias = Callable[[Array], Array]
 
@@ -130,7 +135,13 @@ def as_signal(name: str, value: Any) -> Signal:
     )
 
 
-def _recur(b: Any) -> int:
+class _Filter(Record):
+    pole: Final[float]
+    values: Port  # the input, and then the output
+    last: Port  # the output before the first
+
+
+def _recur(b: _Filter) -> int:
     values, last = b.values, b.last[0]
     for k in range(values.size):
         last = values[k] = b.pole * last + values[k]
@@ -144,7 +155,7 @@ def first_order(pole: float, start: float) -> Stream:
 
     def apply(values: Array) -> Array:
         values = np.array(values, dtype=float)
-        Block(_recur, values=values, last=last, pole=float(pole))()
+        Routine(_recur, _Filter(pole=pole, values=values, last=last))()
         return values
 
     return apply

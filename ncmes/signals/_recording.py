@@ -9,9 +9,8 @@ from numpy.typing import ArrayLike
 
 from .._checks import Array, brief, choice, flag, number, vector
 from .._files import StrPath
+from .._tables import Table, read_times
 from ._base import Signal, Stream
-from ._table import Table
-from ._times import read_times
 
 _TIME_COLUMNS = [["date", "time"], *([name] for name in ("time", "t", "timestamp", "datetime"))]
 _TIME_COLUMNS += [["date"], ["time_s"], ["seconds"]]

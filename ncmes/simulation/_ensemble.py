@@ -86,8 +86,7 @@ class Ensemble:
 
     def plot(self, figure: Figure | None = None) -> Figure:
         """Draw the bands of the estimate and of the cost. Returns the figure."""
-        from ..plots import bands
-        from ..plots._style import drawable, get_figure
+        from ..plots import bands, drawable, get_figure
 
         estimates = np.moveaxis(self.estimate_bands, 2, 0)
         panels = {f"u[{i}]": [band] for i, band in enumerate(estimates)}

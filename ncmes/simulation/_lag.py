@@ -2,7 +2,6 @@
 
 from __future__ import annotations
 
-import dataclasses
 import warnings
 from collections.abc import Iterator
 from dataclasses import dataclass
@@ -13,10 +12,8 @@ from numpy.typing import ArrayLike
 
 from .._checks import Array, brief, floats
 from ..blocks import Plant
-from ..controllers import NCM, Controller
-from ..controllers._ncm import delay_in_steps
-from ..controllers._sequence import SequenceNCM
-from ..exploration._limits import longest_period
+from ..controllers import Controller, describe, varied
+from ..exploration import longest_period
 from ._open_loop import play
 
 _WEAK = 0.3
@@ -69,7 +66,7 @@ def effective_gain(controller: Controller, plant: Plant | ArrayLike) -> LagRepor
         one input stands for the lag of every parameter. An array is a measured step response, from
         0 until it has settled: entry k is read k + 1 samples after the step.
     """
-    if not isinstance(controller, NCM | SequenceNCM):
+    if describe(controller).sequence is None:
         raise TypeError(f"controller={brief(controller)} has no exploration sequence. Use an NCM.")
     if isinstance(plant, Plant):
         return _report(controller, _step_responses(controller, plant, _MOST_VALUES))
@@ -87,12 +84,12 @@ def effective_gain(controller: Controller, plant: Plant | ArrayLike) -> LagRepor
     return _report(controller, responses / responses[-1])
 
 
-def warn_of_lag(controller: Controller, plant: Plant, steps: int) -> None:
+def warn_of_lag(controller: Any, plant: Plant, steps: int) -> None:
     """Warn if a gain is weak or negative. Finding out takes about as long as the run, at most."""
-    if not plant._dynamic or not isinstance(controller, NCM | SequenceNCM):
+    if not plant._dynamic or describe(controller).sequence is None:
         return
     n = controller.inputs
-    if max(2 * (n + 1) * _SHORTEST, controller._block.window) * n > _MOST_VALUES:
+    if max(2 * (n + 1) * _SHORTEST, describe(controller).window) * n > _MOST_VALUES:
         return
     responses = _step_responses(controller, plant, steps)
     gains = _gains(controller, responses)
@@ -102,7 +99,7 @@ def warn_of_lag(controller: Controller, plant: Plant, steps: int) -> None:
         cause = f"parameter {worst} has an effective gain of {gains[worst]:.2f}, so it {effect}"
         if gains[worst] >= _WEAK:
             cause = "its answer comes over half a period late, so the loop may swing"
-        advice = f"period={report.period} and " if isinstance(controller, NCM) else ""
+        advice = f"period={report.period} and " if "period" in controller.settings else ""
         warnings.warn(
             f"The plant lags too much for these probes: {cause}. Use {advice}hold={report.hold}.",
             LagWarning,
@@ -115,10 +112,10 @@ def _step_responses(controller: Controller, plant: Plant, budget: int) -> Array:
 
     A second run without steps shows what the plant does by itself, which is taken off.
     """
-    c = controller._block
+    c = describe(controller)
     n = 1 if plant.inputs == 1 else controller.inputs
-    inward = np.where(c.estimate + _NUDGE * c.reach > c.high, -1, 1)
-    nudge = (_NUDGE * c.reach * inward)[:n]
+    inward = np.where(c.estimate + _NUDGE * c.amplitude > c.high, -1, 1)
+    nudge = (_NUDGE * c.amplitude * inward)[:n]
     rest = np.tile(c.estimate[:n], (n + 1, 1))
     stairs, length = rest + np.tri(n + 1, n, -1) * nudge, _SHORTEST
     responses = np.full((1, n), np.nan)
@@ -126,14 +123,14 @@ def _step_responses(controller: Controller, plant: Plant, budget: int) -> Array:
         runs = [play(plant, u, controller.dt, hold=length, ideal=True) for u in (stairs, rest)]
         if any(run.outcome != "completed" for run in runs):
             return responses
-        answer = (runs[0].block.measured_log - runs[1].block.measured_log).reshape(n + 1, length)
+        answer = (runs[0].state.measured_log - runs[1].state.measured_log).reshape(n + 1, length)
         rises = (answer[1:] - answer[:-1, -1:]).T
         with np.errstate(all="ignore"):
             responses = rises / rises[-1]
             settled = _settled(responses)
         responses[:, ~settled] = np.nan
         length *= 4
-        allowed = budget if runs[0].block.interpreted else max(budget, 10**5)
+        allowed = budget if runs[0].routine.interpreted else max(budget, 10**5)
         if (settled | (nudge == 0)).all() or 2 * (n + 1) * length > min(allowed, _MOST_VALUES / n):
             return responses
 
@@ -147,7 +144,7 @@ def _settled(responses: Array) -> Any:
 
 def _gains(controller: Any, responses: Array) -> Array:
     """The diagonal of ``T(W)``'s blocks with the probes filtered, over that without."""
-    sequence, hold = controller._sequence(), controller.hold
+    sequence, hold = describe(controller).sequence, controller.hold
     (alpha1, alpha2), w = sequence.alpha, sequence.W
     probes, weights = (alpha1 + alpha2) * (np.cumsum(w, axis=1) - w), alpha1 * w
     if alpha2:
@@ -159,11 +156,11 @@ def _gains(controller: Any, responses: Array) -> Array:
     folded = np.pad(impulse, [(0, -len(impulse) % m), (0, 0)]).reshape(-1, m, impulse.shape[1])
     response = np.fft.rfft(folded.sum(axis=0), axis=0).T
     without: Any = 1.0
-    if isinstance(controller, NCM):
+    if "period" in controller.settings:
         turn = 2j * np.pi * np.fft.rfftfreq(m)
-        response *= np.exp(turn * delay_in_steps(controller))
-        untold = dataclasses.replace(controller, delay=0.0) if controller.delay else controller
-        without = np.exp(turn * delay_in_steps(untold))
+        response *= np.exp(turn * describe(controller).delay)
+        untold = varied(controller, delay=0.0) if controller.delay else controller
+        without = np.exp(turn * describe(untold).delay)
     (u, v), spectra = np.split(weights, 2), np.split(np.fft.rfft(probes), 2)
 
     def rates(transfer: Any) -> tuple[Array, Any]:
@@ -181,12 +178,12 @@ def _gains(controller: Any, responses: Array) -> Array:
 def _too_late(controller: Any, responses: Array) -> bool:
     """Whether a delay may pass for none, because it is a whole number of cycles."""
     risen = (responses >= 0.5).argmax(axis=0).max() / controller.hold
-    told = delay_in_steps(controller) if isinstance(controller, NCM) else 0.0
-    return bool(risen - told > controller._block.window / 2)
+    told = describe(controller).delay
+    return bool(risen - told > describe(controller).window / 2)
 
 
 def _report(controller: Any, responses: Array) -> LagReport:
-    period = controller._sequence().period
+    period = describe(controller).sequence.period
 
     def longer(start: int, most: int) -> Iterator[int]:
         while start <= most:
@@ -195,14 +192,14 @@ def _report(controller: Any, responses: Array) -> LagReport:
 
     def first_good(name: str, values: Iterator[int]) -> int | None:
         for value in values:
-            trial = dataclasses.replace(controller, **{name: value})
+            trial = varied(controller, **{name: value})
             if not (_gains(trial, responses) < _ENOUGH).any() and not _too_late(trial, responses):
                 return value
         return None
 
     hold = first_good("hold", longer(controller.hold, len(responses))) or len(responses)
     best = period, max(hold, controller.hold)
-    if isinstance(controller, NCM):
+    if "period" in controller.settings:
         most = min(period * hold // controller.hold, longest_period(controller.inputs))
         if found := first_good("period", longer(period, most)):
             best = found, controller.hold

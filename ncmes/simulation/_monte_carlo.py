@@ -2,7 +2,7 @@
 
 from __future__ import annotations
 
-import dataclasses
+import functools
 import warnings
 from collections.abc import Callable, Iterator
 from concurrent.futures import Executor
@@ -13,9 +13,9 @@ import numpy as np
 
 from .._checks import Array, brief, count, intervals, number
 from ..blocks import Plant
-from ..controllers import Controller
-from ..signals._base import child
-from ._doubts import doubts
+from ..controllers import AskTell, Description, connection, describe, varied
+from ..signals import child
+from ._cautions import cautions
 from ._ensemble import QUANTILES, Ensemble
 from ._lag import warn_of_lag
 from ._loop import BEST, COST, ERROR, GOOD, SWING
@@ -33,7 +33,7 @@ _BATCH_RUNS = 20
 
 
 def monte_carlo(
-    controller: Controller,
+    controller: AskTell,
     plant: Plant | Callable[[np.random.Generator], Plant],
     steps: int | None = None,
     runs: int = 100,
@@ -89,13 +89,17 @@ def monte_carlo(
 class Trial:
     """All that decides the runs of an ensemble. Trials on other `stream`s share no run."""
 
-    controller: Controller
+    controller: AskTell
     plant: Any
     steps: int
     seed: int
     starts: Any = None
     tolerance: float | None = None
     stream: int = 0
+
+    @functools.cached_property
+    def description(self) -> Description:
+        return describe(self.controller)
 
     @property
     def every(self) -> int:
@@ -112,28 +116,26 @@ class Trial:
         if self.tolerance is not None:
             number("tolerance", self.tolerance, above=0)
         controller, plant, seed = self._draw(0)
-        with Run(controller, plant, self.steps, seed, every=self.every) as run:
+        with Run(connection(controller), plant, self.steps, seed, every=self.every) as run:
             if check_lag:
                 warn_of_lag(controller, plant, self.steps)
-            return run.block.interpreted
+            return run.routine.interpreted
 
-    def _draw(self, index: int) -> tuple[Controller, Plant, np.random.SeedSequence]:
-        root, controller = seed_sequence(self.seed, self.stream, index), self.controller
+    def _draw(self, index: int) -> tuple[AskTell, Plant, np.random.SeedSequence]:
+        root, known = seed_sequence(self.seed, self.stream, index), self.description
         changes: dict[str, Any] = {}
         if self.starts is not None:
-            low, high = intervals("starts", self.starts, controller.inputs)
+            low, high = intervals("starts", self.starts, known.inputs)
             if (
-                not (low >= controller._block.low).all()
-                or not (high <= controller._block.high).all()
+                not (low >= known.low).all()
+                or not (high <= known.high).all()
                 or np.isinf(high - low).any()
             ):
                 raise ValueError(f"starts={brief(self.starts)} must be finite, and within bounds.")
             changes["x0"] = np.random.default_rng(child(root, 1)).uniform(low, high)
-        if own := [v for k, v in controller._settings().items() if k == "seed"]:
-            changes["seed"] = int(child(root, 2, own[0] or 0).generate_state(1)[0])
-        controller = dataclasses.replace(controller, **changes)
-        if self.starts is None:
-            controller._restore(self.controller._state())
+        if "seed" in known.settings:
+            changes["seed"] = int(child(root, 2, known.settings["seed"] or 0).generate_state(1)[0])
+        controller = varied(self.controller, keep_state=self.starts is None, **changes)
         plant = self.plant
         if callable(plant):
             plant = plant(np.random.default_rng(child(root, 3)))
@@ -142,7 +144,7 @@ class Trial:
     def runs(self, first: int, last: int) -> Iterator[Run]:
         """Do the runs from `first` up to `last`. Each is valid until the next is asked for."""
         only_noise = not (
-            callable(self.plant) or self.starts is not None or hasattr(self.controller, "seed")
+            callable(self.plant) or self.starts is not None or "seed" in self.description.settings
         )
         rewind = None
         for index in range(first, last):
@@ -150,12 +152,13 @@ class Trial:
                 rewind(child(seed_sequence(self.seed, self.stream, index), 0))
             else:
                 controller, plant, seed = self._draw(index)
-                run = Run(controller, plant, self.steps, seed, every=self.every, metered=True)
-                if only_noise and index + 1 < last and not run.block.interpreted:
+                connected = connection(controller)
+                run = Run(connected, plant, self.steps, seed, every=self.every, metered=True)
+                if only_noise and index + 1 < last and not run.routine.interpreted:
                     rewind = run.rewinder()
             with run:
                 run.advance(self.steps)
-            if run.error and not run.block.done and not index:
+            if run.error and not run.state.done and not index:
                 raise run.error
             yield run
 
@@ -169,7 +172,7 @@ class Trial:
         lost = result.outcome not in ("completed", "stopped")
         worst = -np.inf if result.maximize else np.inf
         row = {
-            "start": self.controller.estimate if self.starts is None else run.controller.x0,
+            "start": run.controller.description.estimate,
             "final_estimate": result.final_estimate,
             "mean_cost": worst if lost else result.mean_cost,
             "excess_cost": np.nan,
@@ -183,20 +186,20 @@ class Trial:
         if result.optimum is not None and lost:
             row |= {"steady_state_error": np.inf, "settling_time": np.inf}
         elif result.optimum is not None:
-            row |= self._errors(result, sums[:, ERROR], run.controller._block.reach)
+            row |= self._errors(result, sums[:, ERROR], run.amplitude)
         if not index:
-            row["doubts"] = "" if lost else doubts(result, run.wiring)
-        if index < min(_TRACED, 20_000 // self.controller.inputs):
+            row["cautions"] = "" if lost else cautions(result, run.wiring, run.amplitude)
+        if index < min(_TRACED, 20_000 // self.description.inputs):
             row["trace"] = self._trace(result, sums[: len(result.u)], worst if lost else np.nan)
         return row
 
-    def _errors(self, result: Any, squares: Array, reach: Array) -> dict[str, float]:
+    def _errors(self, result: Any, squares: Array, amplitude: Array) -> dict[str, float]:
         """Judge the estimate by its squared distance from the optimum, summed over each stretch."""
         if np.isnan(squares).any():  # the plant does not know its optimum throughout
             return {}
         lengths = np.diff(np.r_[np.arange(0, result.steps, self.every), result.steps])
         start = np.linalg.norm(result.u[0] - result.optimum[0])
-        swing = np.linalg.norm(reach)
+        swing = np.linalg.norm(amplitude)
         near = self.tolerance or (0.1 * start if start > swing else 0.5 * swing)
         last_far = np.flatnonzero(np.r_[True, np.sqrt(squares / lengths) > near])[-1]
         late = slice(3 * lengths.size // 4, None)
@@ -207,7 +210,7 @@ class Trial:
 
     def _trace(self, result: Any, sums: Array, after_end: float) -> Array:
         """The mean cost and excess of each stretch, and the estimate; shape (points, 2 + n)."""
-        trace = np.empty((-(-self.steps // self.every), 2 + self.controller.inputs))
+        trace = np.empty((-(-self.steps // self.every), 2 + self.description.inputs))
         trace[:] = [after_end, abs(after_end), *result.final_estimate]
         with np.errstate(all="ignore"):
             cost = sums[:, COST] / sums[:, GOOD]
@@ -218,7 +221,7 @@ class Trial:
     def ensemble(self, batches: list[Batch]) -> Ensemble:
         """Join batches, given in the order of their runs."""
         data = {key: np.concatenate([b[key] for b in batches if key in b]) for key in batches[0]}
-        if suspect := str(data.pop("doubts")[0]):
+        if suspect := str(data.pop("cautions")[0]):
             warnings.warn(suspect, RuntimeWarning, stacklevel=3)
         # Sorting puts NaN, which marks runs that had stopped, behind those that count.
         ranked = np.sort(data.pop("trace"), axis=0)
@@ -229,12 +232,12 @@ class Trial:
             for key in ("excess_cost", "steady_state_error", "settling_time")
         }
         return Ensemble(
-            time=np.arange(0, self.steps, self.every, dtype=float) * self.controller.dt,
+            time=np.arange(0, self.steps, self.every, dtype=float) * self.description.dt,
             cost_bands=bands[:, :, 0],
             excess_bands=None if known["excess_cost"] is None else bands[:, :, 1],
             estimate_bands=bands[:, :, 2:],
             messages={k: str(text) for k, text in enumerate(data.pop("message")) if text},
-            maximize=self.controller.maximize,
+            maximize=self.description.maximize,
             seed=self.seed,
             **known,
             **data,

@@ -2,44 +2,54 @@
 
 from __future__ import annotations
 
-from dataclasses import dataclass, replace
-from typing import Any
+from typing import Final
 
 import numpy as np
 from numpy.typing import ArrayLike
 
-from .._checks import Array, floats
-from .._kernel import Code
+from .._checks import MAX_INPUTS, Array, count, floats, number
+from .._kernels import Code, Port, Record, Routine
 from ..blocks import Plant
-from ..controllers._base import Controller, Law
+from ..controllers import Connection, Description
 from ._result import Result
 from ._run import Run, seed_sequence
 
 
-@dataclass(eq=False)
-class _Playback(Controller):
-    """Applies each row of `table` for `hold` samples."""
-
-    table: Array
-
-    def _law(self) -> Law:
-        return Law(_play, 1, np.zeros(self.inputs), {"table": np.array(self.table)}, {})
+class _Table(Record):
+    rows: Final[Port]  # the inputs, each of which is applied in turn
+    hold: Final[int]  # for which each row stands [samples]
+    probe: Port
+    applied: Port  # the row before
+    samples: int = 0  # taken
 
 
-def _play(c: Any) -> int:
-    for i in range(c.probe.size):
-        c.estimate[i] = c.probe[i]
-        c.probe[i] = c.table[min((c.samples + 1) // c.hold, c.table.shape[0] - 1), i]
-    c.samples += 1
+def _play(b: _Table) -> int:
+    b.samples += 1
+    for i in range(b.probe.size):
+        b.applied[i] = b.probe[i]
+        b.probe[i] = b.rows[min(b.samples // b.hold, b.rows.shape[0] - 1), i]
     return Code.OK
+
+
+class _Playback(Connection):
+    """Stands where a controller would, and applies each row of `u` for `hold` samples."""
+
+    def __init__(self, u: Array, dt: float, hold: int) -> None:
+        n, rows = count("The number of inputs", u.shape[1], most=MAX_INPUTS), np.array(u, order="C")
+        self.probe, self.estimate = rows[0].copy(), rows[0].copy()
+        self.measured, self.move, free = np.zeros(1), np.zeros(n), np.full(n, np.inf)
+        dt = number("dt", dt, above=0)
+        self.description = Description(n, dt, False, rows[0], np.zeros(n), -free, free)
+        table = _Table(rows=rows, hold=hold, probe=self.probe, applied=self.estimate)
+        self.routine = Routine(_play, table)
 
 
 def play(
     plant: Plant, u: Array, dt: float, *, seed: int = 0, hold: int = 1, ideal: bool = False
 ) -> Run:
     """Run through the rows of `u`."""
-    playback, steps = _Playback(u[0], u, dt=dt, hold=hold), len(u) * hold
-    with Run(playback, plant, steps, seed_sequence(seed), ideal=ideal) as run:
+    steps = len(u) * hold
+    with Run(_Playback(u, dt, hold), plant, steps, seed_sequence(seed), ideal=ideal) as run:
         run.advance(steps)
     return run
 
@@ -68,4 +78,4 @@ def open_loop(plant: Plant, u: ArrayLike, *, dt: float | None = None, seed: int 
         raise ValueError(f"u has shape {table.shape}. Give one row for each sample.")
     dt = (getattr(plant, "dt", None) or 1.0) if dt is None else dt
     run = play(plant, table.reshape(len(table), -1), dt, seed=seed)
-    return replace(run.finish(), controller=None)
+    return run.finish()

@@ -11,7 +11,6 @@ import numpy as np
 
 from .._checks import Array
 from .._files import StrPath
-from ..controllers import Controller
 from ._netcdf import read_dataset, write_dataset
 
 if TYPE_CHECKING:
@@ -78,7 +77,7 @@ class Result:
     input_names: tuple[str, ...]
     cost_name: str
     units: dict[str, str]
-    controller: Controller | None = None
+    controller: Any = None
 
     @functools.cached_property
     def time(self) -> Array:

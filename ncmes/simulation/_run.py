@@ -13,15 +13,12 @@ from typing import Any
 import numpy as np
 
 from .._checks import Array, count
-from .._kernel import Block, Code
-from ..blocks import Plant
-from ..blocks._plant import connect
-from ..blocks._solver import MAX_STEPS
-from ..blocks._wiring import Wiring
-from ..controllers import Controller
-from ..signals._base import child
-from ._doubts import doubts
-from ._loop import CHUNK, SUMS, loop
+from .._kernels import Code, Routine
+from ..blocks import MAX_STEPS, Plant, Wiring, connect
+from ..controllers import Connection
+from ..signals import child
+from ._cautions import cautions
+from ._loop import CHUNK, SUMS, ClosedLoop, loop
 from ._result import Result
 from ._stop import Stop
 
@@ -41,7 +38,7 @@ class Run:
 
     def __init__(
         self,
-        controller: Controller,
+        controller: Connection,
         plant: Plant,
         steps: int,
         seed: np.random.SeedSequence,
@@ -53,19 +50,19 @@ class Run:
         metered: bool = False,
     ) -> None:
         self.controller, self.steps, self.every = controller, steps, every
-        self._metered = metered
-        self.wiring = wiring = Wiring(controller.inputs, controller.dt, ideal=ideal)
+        self._metered, self.amplitude = metered, controller.description.amplitude
+        self.wiring = wiring = Wiring(controller.probe.size, controller.description.dt, ideal=ideal)
         with wiring.cleanup:  # releases what the plant holds, if setting up fails
-            self._set_up(connect(plant, wiring, controller._probe), stop)
+            self._set_up(connect(plant, wiring, controller.probe), stop)
             self._begin(seed)
             self._cleanup = wiring.cleanup.pop_all()
-        self._stride = 1 if self.block.interpreted else 512
+        self._stride = 1 if self.routine.interpreted else 512
         self._helper = None
         if two_threads and steps > 2 * CHUNK:
             self._helper = self._cleanup.enter_context(ThreadPoolExecutor(1))
 
     def _set_up(self, measured: Array, stop: Stop | None) -> None:
-        wiring, controller, n = self.wiring, self.controller, self.controller.inputs
+        wiring, controller, n = self.wiring, self.controller, self.controller.probe.size
         if measured.size != 1:
             raise ValueError(
                 f"The plant has {measured.size} outputs, but a cost is one number. "
@@ -86,8 +83,8 @@ class Run:
             known = {"optimum": wiring.optimum, "optimal_cost": wiring.optimal_cost}
             self._traced |= {("known", k): port for k, port in known.items() if port is not None}
         else:
-            for judge in wiring.judges:
-                judge()
+            for reference in wiring.references:
+                reference()
         taps = [
             port.ctypes.data + 8 * i for port in self._traced.values() for i in range(port.size)
         ]
@@ -99,31 +96,25 @@ class Run:
                 f"{MAX_LOG_BYTES / 2**30:g} GB. Keep fewer, with "
                 f"every={math.ceil(self.steps * width / 2**28)} or more."
             )
-        reach = controller._block.reach
-        self.block = Block(
-            loop,
-            unrolled=True,
-            stages=wiring.stages + (wiring.judges if wiring.moves else []),
-            controller=controller._block,
-            stops=[stop._block(controller, wiring.time)] if stop else [],
+        swing = self.amplitude
+        self.state = ClosedLoop(
+            stages=wiring.stages + (wiring.references if wiring.moves else []),
+            controller=controller.routine,
+            stops=stop._routines(controller, wiring.time) if stop else [],
             feeds=np.array([feed.cell.ctypes.data for feed in wiring.feeds], dtype=np.int64),
-            drive=np.empty((len(wiring.feeds), min(self.steps, 2 * CHUNK))),  # a ring
+            drive=np.empty((len(wiring.feeds), min(self.steps, 2 * CHUNK))),
             taps=np.array(taps, dtype=np.int64),
             time=wiring.time,
             dt=wiring.dt,
-            probe=controller._probe,
-            estimate=controller._block.estimate,
-            horizon=np.where(reach > 0, np.abs(controller._probe) + _FAR * reach, np.inf),
-            told=controller._measured,
+            probe=controller.probe,
+            estimate=controller.estimate,
+            horizon=np.where(swing > 0, np.abs(controller.probe) + _FAR * swing, np.inf),
+            told=controller.measured,
             measured=measured,
             cost=measured if wiring.cost is None else wiring.cost,
             best=np.full(1, np.nan) if wiring.optimal_cost is None else wiring.optimal_cost,
             optimum=np.full(n, np.nan) if wiring.optimum is None else wiring.optimum,
             every=self.every,
-            chunk=0,
-            done=0,
-            rows=0,
-            lost=0,
             metered=self._metered,
             sums=sums,
             probe_log=np.empty((rows, n)),
@@ -132,6 +123,8 @@ class Run:
             cost_log=np.empty(rows),
             tap_log=np.empty((rows, len(taps))),
         )
+        self.routine = Routine(loop, self.state, unrolled=True)
+        self.routine.link()
 
     def _begin(self, seed: np.random.SeedSequence) -> None:
         self.outcome, self.message, self._ready = "completed", "", 0
@@ -148,8 +141,7 @@ class Run:
 
         Call this before the run. Its results share its log, so they last until it is rewound.
         """
-        self.block.link()
-        arrays = [array for array in self.block.arrays() if array is not self.block.drive]
+        arrays = [array for array in self.routine.arrays() if array is not self.state.drive]
         saved = [(array, array.copy()) for array in arrays]
 
         def rewind(seed: np.random.SeedSequence) -> None:
@@ -167,7 +159,7 @@ class Run:
 
     def _prepare(self, start: int) -> None:
         """Draw the signals of the chunk from `start`, and touch its pages of the log."""
-        b, stop = self.block, min(start + CHUNK, self.steps)
+        b, stop = self.state, min(start + CHUNK, self.steps)
         times, at = np.arange(start, stop, dtype=float) * b.dt, start % (2 * CHUNK)
         for row, stream in zip(b.drive, self._streams, strict=True):
             row[at : at + times.size] = stream(times)
@@ -185,7 +177,7 @@ class Run:
 
     def advance(self, until: int, progress: Callable[[int], None] | None = None) -> None:
         """Run up to sample `until`, unless the run ends first. Only Ctrl-C is raised."""
-        b = self.block
+        b = self.state
         while b.done < until and self.outcome == "completed":
             try:
                 if b.done == self._ready:
@@ -194,7 +186,9 @@ class Run:
                     min(self._stride, until - b.done, self._ready - b.done),
                     time.perf_counter(),
                 )
-                code = b()
+                code = self.routine()
+                if code in (Code.REFUSED, Code.LAW_RAISED):
+                    self.controller.fail(code)
             except Exception as error:
                 self.error = error
                 self._end("failed", f"{type(error).__name__}: {error}")
@@ -209,7 +203,7 @@ class Run:
                 progress(b.done)
 
     def _judge(self, code: int) -> None:
-        b = self.block
+        b = self.state
         if code == Code.STOPPED:
             self._end("stopped", "a stop criterion was met.")
         elif code == Code.NO_COST:
@@ -222,44 +216,41 @@ class Run:
             )
         elif code == Code.DIVERGED:
             self._end("diverged", "the probe ran away. Lower the gain, or set bounds.")
-        elif code != Code.OK:
-            self.error = ValueError(self.controller._explain())
-            self._end("failed", str(self.error))
 
     def _end(self, outcome: str, cause: str) -> None:
         self.outcome = outcome
-        self.message = f"The run {outcome} at t = {self.block.done * self.wiring.dt:g} s: {cause}"
+        self.message = f"The run {outcome} at t = {self.state.done * self.wiring.dt:g} s: {cause}"
 
     def interrupt(self) -> None:
         """Note that the user ended the run."""
         self.outcome = "interrupted"
-        self.message = f"The run was interrupted at t = {self.block.done * self.wiring.dt:g} s."
+        self.message = f"The run was interrupted at t = {self.state.done * self.wiring.dt:g} s."
 
     def finish(self) -> Result:
         """Return the result, with a warning if the run ended early or is suspect."""
-        if self.error and not self.block.done:
+        if self.error and not self.state.done:
             raise self.error
         result = self.result()
         early = self.outcome not in ("completed", "stopped")
-        if message := self.message if early else doubts(result, self.wiring):
+        if message := self.message if early else cautions(result, self.wiring, self.amplitude):
             warnings.warn(message, RuntimeWarning, stacklevel=3)
         return result
 
     def stretch_sums(self) -> Array:
         """The sums of a metered run, from each kept sample up to the next; shape (k, 5)."""
-        return np.vstack([self._logs()["known"]["sums"][1:], self.block.sums])
+        return np.vstack([self._logs()["known"]["sums"][1:], self.state.sums])
 
     def _logs(self) -> dict[str, dict[str, Array]]:
         logs: dict[str, dict[str, Array]] = {"states": {}, "signals": {}, "known": {}}
-        rows, start = -(-self.block.done // self.every), 0
+        rows, start = -(-self.state.done // self.every), 0
         for (group, name), port in self._traced.items():
-            columns = self.block.tap_log[:rows, start : (start := start + port.size)]
+            columns = self.state.tap_log[:rows, start : (start := start + port.size)]
             logs[group][name] = columns if group == "known" else columns[:, 0]
         return logs
 
     def result(self) -> Result:
         """What has happened so far."""
-        b, wiring, n = self.block, self.wiring, self.controller.inputs
+        b, wiring, n = self.state, self.wiring, self.controller.probe.size
         rows, logs = -(-b.done // self.every), self._logs()
 
         def known(name: str, size: int) -> Any:
@@ -279,20 +270,20 @@ class Run:
             optimal_cost=None if best is None else best[:, 0],
             states=logs["states"],
             signals=logs["signals"],
-            final_estimate=self.controller.estimate,
+            final_estimate=self.controller.estimate.copy(),
             mean_cost=cost / good if good else math.nan,
             mean_optimal_cost=optimal / good if good and best is not None else None,
             steps=b.done,
             every=self.every,
             dt=wiring.dt,
-            maximize=self.controller.maximize,
-            rejected=self.controller._block.rejected,
+            maximize=self.controller.description.maximize,
+            rejected=self.controller.rejected,
             outcome=self.outcome,
             message=self.message,
             input_names=tuple(wiring.input_names or (f"u[{i}]" for i in range(n))),
             cost_name=wiring.cost_name,
             units={name: unit for name, unit in wiring.units.items() if unit},
-            controller=self.controller,
+            controller=self.controller.controller,
         )
 
 

@@ -10,7 +10,7 @@ import numpy as np
 
 from .._checks import brief, count, flag, whole_samples
 from ..blocks import Plant
-from ..controllers import Controller
+from ..controllers import AskTell, connection, describe, duplicate
 from ._lag import warn_of_lag
 from ._result import Result
 from ._run import MAX_SAMPLES, Run, seed_sequence
@@ -18,7 +18,7 @@ from ._stop import Stop
 
 
 def simulate(
-    controller: Controller,
+    controller: AskTell,
     plant: Plant,
     steps: int | None = None,
     *,
@@ -36,7 +36,9 @@ def simulate(
 
     Parameters
     ----------
-    controller : Controller
+    controller : Controller, or any object with ``ask()`` and ``tell(cost)``
+        Its `estimate`, `dt` and `maximize` are used if it has them. Without the first, the probe
+        stands in.
     plant : Plant
     steps : int
         The number of samples, each one measurement.
@@ -57,15 +59,14 @@ def simulate(
         raise TypeError(f"stop={brief(stop)} won't do. Give criteria as in Stop(cost=0.01).")
     every = count("every", every)
     root = seed_sequence(seed)
-    with Run(
-        controller._copy(), plant, steps, root, every=every, stop=stop, two_threads=True
-    ) as run:
+    connected = connection(duplicate(controller))
+    with Run(connected, plant, steps, root, every=every, stop=stop, two_threads=True) as run:
         if flag("check_lag", check_lag):
             warn_of_lag(controller, plant, steps)
-        for i in np.flatnonzero(run.wiring.resolution > 2 * controller._block.reach):
-            if controller._block.reach[i]:
+        for i in np.flatnonzero(run.wiring.resolution > 2 * run.amplitude):
+            if run.amplitude[i]:
                 warnings.warn(
-                    f"Parameter {i} swings by ±{controller._block.reach[i]:g}, which its actuator "
+                    f"Parameter {i} swings by ±{run.amplitude[i]:g}, which its actuator "
                     f"may round away. Raise its amplitude above {run.wiring.resolution[i] / 2:g}.",
                     stacklevel=2,
                 )
@@ -78,10 +79,9 @@ def simulate(
 
 def length(controller: Any, steps: Any, duration: Any) -> int:
     """The number of samples in a run of `controller`."""
-    if not isinstance(controller, Controller):
-        raise TypeError(f"controller={brief(controller)} is not a controller. Try NCM(x0, 0.1).")
+    dt = describe(controller).dt
     if (steps is None) == (duration is None):
         raise ValueError(f"steps={steps!r} and duration={duration!r}. Give exactly one of them.")
     if steps is None:
-        steps = whole_samples("duration", duration, controller.dt)
+        steps = whole_samples("duration", duration, dt)
     return count("steps", steps, most=MAX_SAMPLES)

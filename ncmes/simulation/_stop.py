@@ -3,17 +3,15 @@
 from __future__ import annotations
 
 import math
-from collections.abc import Callable
+from collections.abc import Callable, Sequence
 from dataclasses import dataclass
-from typing import Any
+from typing import Final
 
 import numpy as np
 
 from .._checks import Array, flag, number
-from .._kernel import Block, Code, run
-from ..controllers import Controller
-from ..controllers._shell import SETTLING_WINDOWS
-from ..signals._formula import Formula
+from .._kernels import Code, Formula, Port, Record, Routine, run
+from ..controllers import LARGEST_COST, Connection
 
 
 @dataclass(frozen=True, kw_only=True)
@@ -23,7 +21,7 @@ class Stop:
     Parameters
     ----------
     cost : float, optional
-        A measurement is at least this good, in the unit of the cost.
+        A measurement is at least this good, in the unit of the cost. A bad sample never is.
     move : float, optional
         A whole period has moved no parameter by more than this, in its unit.
     settled : bool
@@ -47,38 +45,44 @@ class Stop:
         if self.when is not None and not callable(self.when):
             raise TypeError(f"when={self.when!r} is not callable. Give a Python function.")
 
-    def _block(self, controller: Controller, time: Array) -> Block:
-        c, verdict = controller._block, np.zeros(1)
-        ports = {"t": time, "measured": c.measured, "estimate": c.estimate}
-        variables = {"t": None, "measured": None, "estimate": controller.inputs}
-        asked = []
+    def _routines(self, controller: Connection, time: Array) -> list[Routine]:
+        """Routines that return `Code.STOPPED` when a criterion is met."""
+        sign, verdict, asked = -1.0 if controller.description.maximize else 1.0, np.zeros(1), []
         if self.when:
+            ports = {"t": time, "measured": controller.measured, "estimate": controller.estimate}
+            variables = {"t": None, "measured": None, "estimate": controller.estimate.size}
             formula = Formula("when", self.when, variables, positional=["estimate"])
-            asked = [formula.block(ports, verdict)]
-        return Block(
-            _check,
+            asked = [formula.routine(ports, verdict)]
+        criteria = _Criteria(
             asked=asked,
             verdict=verdict,
-            measured=c.measured,
-            sign=c.sign,
-            goal=math.nan if self.cost is None else c.sign * self.cost,
-            move=c.move,
-            least_move=-1.0 if self.move is None else float(self.move),
-            quiet=c.word("quiet"),
-            settling=SETTLING_WINDOWS if self.settled else 2**62,
+            measured=controller.measured,
+            sign=sign,
+            goal=math.nan if self.cost is None else sign * self.cost,
+            move=controller.move,
+            least_move=-1.0 if self.move is None else self.move,
         )
+        return [Routine(_check, criteria), *([controller.settling()] if self.settled else [])]
 
 
-def _check(b: Any) -> int:
-    from_user = False
-    for block in b.asked:
-        if not run(block):
+class _Criteria(Record):
+    asked: Final[Sequence[Routine]]  # the user's function, if there is one
+    sign: Final[float]  # -1 when maximising, else 1
+    goal: Final[float]  # times the sign, or NaN [cost]
+    least_move: Final[float]  # or -1 [parameter]
+    verdict: Port  # of the user's function
+    measured: Port  # [cost]
+    move: Port  # over the last window [parameter]
+
+
+def _check(b: _Criteria) -> int:
+    for routine in b.asked:
+        if not run(routine):
             return Code.RAISED
-        from_user = b.verdict[0] != 0
     largest = 0.0
     for i in range(b.move.size):
         largest = max(largest, abs(b.move[i]))
     # A move of exactly zero is no move at all: the controller is still calibrating.
     still = 0 < largest <= b.least_move
-    met = from_user or still or b.sign * b.measured[0] <= b.goal or b.quiet[0] >= b.settling
-    return Code.STOPPED if met else Code.OK
+    reached = -LARGEST_COST <= b.sign * b.measured[0] <= b.goal
+    return Code.STOPPED if abs(b.verdict[0]) > 0 or still or reached else Code.OK

@@ -13,12 +13,11 @@ from typing import Any
 
 import numpy as np
 
-from .. import adapters, blocks, exploration, signals
+from .. import blocks, exploration, signals
 from .._checks import brief, choice, flag, suggest
 from .._files import existing
 from ..blocks import Plant, Series
-from ..controllers import Controller
-from ..controllers._base import KINDS
+from ..controllers import KINDS, AskTell
 from ..exploration import Family, Functions, Sequence
 from ._settings import Settings, code_reference
 
@@ -81,7 +80,7 @@ def plant_kinds() -> dict[str, _Maker]:
     """Every block and benchmark plant, by its name in scenario files."""
     import ncmes.plants
 
-    kinds = _dashed(blocks, Plant) | _dashed(adapters, Plant) | _dashed(ncmes.plants)
+    kinds = _dashed(blocks, Plant) | _dashed(ncmes.plants)
     return {"static": kinds.pop("static-map"), "linear": kinds.pop("linear-system")} | kinds
 
 
@@ -163,7 +162,7 @@ def build_plant(value: Any, where: str = "plant") -> Plant:
         return plant
 
 
-def build_controller(value: Any, where: str = "controller") -> Controller:
+def build_controller(value: Any, where: str = "controller") -> Any:
     """Make the controller of a table."""
     with at(where):
         table = _table(value)
@@ -176,7 +175,7 @@ def build_controller(value: Any, where: str = "controller") -> Controller:
                 n = np.size(table["x0"])
                 table["sequence"] = build_sequence(table["sequence"], n, table.get("functions"))
         controller = call(make, table)
-        if not isinstance(controller, Controller):
+        if not isinstance(controller, AskTell):
             raise TypeError(f"its function returned {brief(controller)}. Return a controller.")
         return controller
 

@@ -15,8 +15,7 @@ from typing import Any
 
 from .._checks import brief
 from .._files import existing
-from ..simulation._monte_carlo import Batch, Trial
-from ..simulation._simulate import length
+from ..simulation import Batch, Trial, length
 from ._build import at, build_controller, build_plant, check_keys, check_tunable
 from ._settings import Settings, changed, files, overlap, split
 from ._tune import search, search_ranges

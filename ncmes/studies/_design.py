@@ -9,8 +9,8 @@ import numpy as np
 
 from .. import analysis, plots
 from .._checks import suggest
-from ..exploration import Sequence, signature
-from ..exploration._families import _BUILDERS as FAMILIES
+from ..controllers import describe
+from ..exploration import FAMILIES, Sequence, signature
 from ._build import build_sequence
 from ._output import draw
 from ._scenario import load_scenario
@@ -20,7 +20,7 @@ FILES = ("sequence.csv", "sequence.png", "areas.png", "integrator.png", "interla
 
 def from_options(source: str, inputs: int, options: dict[str, Any]) -> Sequence:
     """Make the sequence that ``ncmes design`` was asked for."""
-    from ncmes.scenarios import bundled
+    from ..scenarios import bundled
 
     table = {key: value for key, value in options.items() if value not in (None, False)}
     if len(table.get("singular_values", ())) == 1:
@@ -37,11 +37,10 @@ def from_options(source: str, inputs: int, options: dict[str, Any]) -> Sequence:
                 raise ValueError("--norm needs --period, and leaves no room for --singular-values.")
             table["kind"], table["p"] = "least-norm", table.pop("norm")
     elif source.endswith(".toml") or source in bundled():
-        controller: Any = load_scenario(source).controller
-        if not hasattr(controller, "_sequence"):
+        if (sequence := describe(load_scenario(source).controller).sequence) is None:
             raise ValueError(f"The controller of {source} has no sequence. Give one with an NCM.")
         _only(source, table)
-        return controller._sequence().mirrored() if table else controller._sequence()
+        return sequence.mirrored() if table else sequence
     elif Path(source).suffix:
         _only(source, table, "alpha")
         table["file"] = source

@@ -14,9 +14,8 @@ import numpy as np
 
 from .. import analysis, plots
 from .._files import replacing
-from ..blocks._plant import connect
-from ..blocks._wiring import Wiring
-from ..controllers._sequence import SequenceNCM
+from ..blocks import Wiring, connect
+from ..controllers import Controller, describe
 from ..simulation import Result
 from ._scenario import Scenario
 from ._study import Study
@@ -59,7 +58,7 @@ def write_results(scenario: Scenario, found: Result | Study, folder: Path) -> No
         found.save(folder)
         return
     found.save(folder / "result.nc")
-    if found.controller and found.outcome != "diverged":
+    if isinstance(found.controller, Controller) and found.outcome != "diverged":
         found.controller.save(folder / "controller.json")
 
     def over_time(figure: Figure) -> None:
@@ -68,7 +67,7 @@ def write_results(scenario: Scenario, found: Result | Study, folder: Path) -> No
     n = len(found.input_names)
     draw(folder / "figure.png", (7.0, 1.2 + 1.7 * (n + 1 if n <= 4 else 2)), over_time)
     planar = n == 2 and found.every == 1 and found.outcome in ("completed", "stopped")
-    if planar and isinstance(scenario.controller, SequenceNCM):
+    if planar and describe(scenario.controller).step_size:
         draw(folder / "trajectory.png", (13.0, 4.4), lambda f: _like_the_paper(scenario, found, f))
 
 
@@ -87,7 +86,7 @@ def _like_the_paper(scenario: Scenario, result: Result, figure: Figure) -> None:
     sequence, cost, descent = controller.sequence, None, None
     iterates = result.u[:: controller.hold * (2 if sequence.alpha[1] else 1)]
     if not scenario.plant._dynamic and not result.signals:
-        cost = _static_cost(scenario, controller._block.sign)
+        cost = _static_cost(scenario, -1 if controller.maximize else 1)
         descent = _descent(cost, controller, min(max(len(iterates) // sequence.period, 1), 1000))
     left, middle, right = figure.subfigures(1, 3, squeeze=False, width_ratios=[1.15, 1, 1])[0]
     optimum = None if result.optimum is None else result.optimum[-1]
@@ -108,7 +107,7 @@ def _descent(cost: Any, controller: Any, periods: int) -> np.ndarray | None:
     """Gradient descent with the controller's step, or with a finer one if that is unstable."""
     for finer in (1, 50):
         with contextlib.suppress(ValueError):
-            step = controller._block.step_size / finer
+            step = (describe(controller).step_size or 0) / finer
             path = analysis.gradient_descent(cost, controller.x0, step, periods * finer)
             if max(map(cost, path)) <= cost(path[0]) + 1e-9:
                 return path
@@ -116,7 +115,7 @@ def _descent(cost: Any, controller: Any, periods: int) -> np.ndarray | None:
 
 
 def _static_cost(scenario: Scenario, sign: float) -> Callable[[np.ndarray], float]:
-    probe, wiring = np.zeros(2), Wiring(2, scenario.controller.dt)
+    probe, wiring = np.zeros(2), Wiring(2, describe(scenario.controller).dt)
     measured = connect(scenario.plant, wiring, probe)
 
     def cost(u: np.ndarray) -> float:

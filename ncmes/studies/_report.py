@@ -12,7 +12,7 @@ from typing import TYPE_CHECKING, Any
 import numpy as np
 
 from .. import plots
-from ..plots._studies import look
+from ..plots import look
 from ._settings import dumps
 
 if TYPE_CHECKING:

@@ -13,8 +13,7 @@ from typing import Any
 from .._files import StrPath, check_format, write_text
 from ..blocks import Plant
 from ..controllers import Controller
-from ..simulation import Result, Stop, simulate
-from ..simulation._simulate import length
+from ..simulation import Result, Stop, length, simulate
 from ._build import (
     ScenarioError,
     at,

@@ -22,7 +22,7 @@ _CODE = re.compile(r"(.+\.py):(\w+)")
 
 def find(name: StrPath) -> Path:
     """Return the file that `name` stands for: itself, or else a bundled scenario."""
-    from ncmes.scenarios import bundled
+    from ..scenarios import bundled
 
     if os.path.isfile(name) or Path(name).suffix or len(Path(name).parts) > 1:
         return Path(name)

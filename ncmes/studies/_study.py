@@ -16,9 +16,7 @@ import numpy as np
 from .._checks import flag
 from .._files import StrPath, write_text
 from ..analysis import compare, metrics
-from ..simulation import Ensemble
-from ..simulation._netcdf import write_dataset
-from ..simulation._parallel import chosen, gather
+from ..simulation import Ensemble, chosen, gather, write_dataset
 from ._cache import Cache
 from ._cases import Case, cases, run_batch, search_case
 from ._settings import Settings
@@ -193,7 +191,7 @@ def _check_pairs(asked: list[Case], trials: list[Any]) -> None:
     """Controllers meet the same noise, and seek the same thing, only if these settings agree."""
     seen: dict[Any, tuple[str, Any]] = {}
     for case, trial in zip(asked, trials, strict=True):
-        own = trial.controller.dt, trial.controller.maximize
+        own = trial.description.dt, trial.description.maximize
         name, first = seen.setdefault(tuple(case.point.values()), (case.name, own))
         if own != first:
             raise ValueError(

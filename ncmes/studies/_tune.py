@@ -14,9 +14,8 @@ import numpy as np
 from .._checks import Array, brief, choice, count, vector
 from ..analysis import Interval, metrics
 from ..blocks import Plant
-from ..controllers import Controller
-from ..simulation._monte_carlo import Trial
-from ..simulation._simulate import length
+from ..controllers import Controller, describe, varied
+from ..simulation import Trial, length
 
 _WHOLE = ("period", "hold")
 _SCOUTING = 0.3  # share of the budget that is spread over the whole range
@@ -79,7 +78,7 @@ def tune(
     """
     trial = Trial(controller, plant, length(controller, steps, duration), seed, starts)
     found = search(trial, settings, budget, runs, progress)
-    tuned = dataclasses.replace(controller, **found)
+    tuned = varied(controller, **found)
     fresh = [dataclasses.replace(trial, controller=c, stream=2) for c in (controller, tuned)]
     scores = [metrics(t.ensemble([t.batch(0, _FRESH_RUNS)]))["mean_cost"] for t in fresh]
     return Tuning(tuned, found, *scores)
@@ -99,7 +98,8 @@ def search(
     """Return the best changes to the trial's controller: none, if nothing beats it as it is."""
     from scipy.optimize import minimize
 
-    controller = trial.controller
+    controller: Any = trial.controller
+    sign = -1 if trial.description.maximize else 1
     ranges = search_ranges(controller, settings)
     budget, runs = count("budget", budget, least=2, most=10**6), count("runs", runs, most=10**6)
     tried: list[tuple[float, Array, dict[str, Any]]] = []
@@ -110,11 +110,11 @@ def search(
         changes = _decode(controller, ranges, point) if changes is None else changes
         cost = 1e308
         with contextlib.suppress(ValueError) if changes else contextlib.nullcontext():
-            other = dataclasses.replace(controller, **changes)
+            other = varied(controller, **changes)
             candidate = dataclasses.replace(trial, controller=other, stream=1)
             results = [run.result() for run in candidate.runs(0, runs)]
             if all(result.outcome in ("completed", "stopped") for result in results):
-                cost = controller._block.sign * sum(result.mean_cost for result in results) / runs
+                cost = sign * sum(result.mean_cost for result in results) / runs
         tried.append((cost, point.copy(), changes))
         if progress:
             progress(len(tried))
@@ -138,11 +138,16 @@ def search(
     return best()[2]
 
 
-def search_ranges(controller: Controller, settings: Any) -> dict[str, tuple[float, float]]:
+def search_ranges(controller: object, settings: Any) -> dict[str, tuple[float, float]]:
     """The low and high end for each setting that is to be tuned."""
-    present, usual = controller._settings(), _usual_ranges(controller)
+    if not isinstance(controller, Controller):
+        raise TypeError(
+            f"{type(controller).__name__} is no subclass of Controller, so its settings are not "
+            "known and cannot be tuned. Write it as one, or sweep them in a study."
+        )
+    present, usual = controller.settings, _usual_ranges(controller)
     if settings is None:
-        settings = [name for name in controller._tunable if name in usual]
+        settings = [name for name in controller.tunable if name in usual]
     if not isinstance(settings, list | tuple | Mapping) or not settings:
         raise TypeError(f"settings={brief(settings)} won't do. Give a list of names to tune.")
     ranges = {}
@@ -163,21 +168,25 @@ def search_ranges(controller: Controller, settings: Any) -> dict[str, tuple[floa
 
 
 def _usual_ranges(controller: Controller) -> dict[str, tuple[float, float]]:
-    present, n = controller._settings(), controller.inputs
-    step, delay = controller.dt * controller.hold, present.get("delay") or 0.0
-    ranges = {
-        "period": (4.0 * n, 4.0 * max(controller._block.window, 28 * n)),
+    known, n, step = describe(controller), controller.inputs, controller.dt * controller.hold
+    present, ranges = known.settings, {}
+    # Any other setting may be ten times smaller or larger, and a gain thirty times.
+    factors = dict.fromkeys([*controller.tunable, "amplitude"], 10) | {"gain": 30, "step_size": 30}
+    for name, factor in factors.items():
+        if (size := _size(present.get(name))) is not None and size > 0:
+            ranges[name] = size / factor, size * factor
+    ranges |= {
         "frequency": (0.02 / step, 0.99 * np.pi / step / (1 + (n - 1) / n)),
         "demodulation_phase": (-np.pi / 2, 0.0),
-        "delay": (0.0, 2 * (delay + step)),
         "hold": (1.0, 10.0 * controller.hold),
         "clip": (1.5, 10.0),
     }
-    for name, factor in (("amplitude", 10), ("gain", 30), ("step_size", 30)):
-        if (size := _size(present.get(name))) is not None:
-            ranges[name] = size / factor, size * factor
-    if "gain" not in ranges:
+    if known.sequence:
+        ranges["period"] = 4.0 * n, 4.0 * max(known.window, 28 * n)
+        ranges["delay"] = 0.0, 2 * ((present.get("delay") or 0.0) + step)
         ranges["speed"] = 0.1, 5.0
+        if "gain" in ranges:  # a fixed gain has no speed
+            del ranges["speed"]
     return {name: ends for name, ends in ranges.items() if name in present}
 
 
@@ -189,7 +198,8 @@ def _within(controller: Controller, settings: Any) -> bool:
 
 
 def _present(controller: Controller, name: str) -> float | None:
-    return controller._block.window if name == "period" else _size(getattr(controller, name))
+    known = describe(controller)
+    return known.window if name == "period" and known.sequence else _size(known.settings[name])
 
 
 def _size(value: Any) -> float | None:

@@ -11,7 +11,7 @@ from collections.abc import Iterator
 from concurrent.futures import Executor, ProcessPoolExecutor
 from typing import Any
 
-from ..simulation._parallel import cores
+from ..simulation import cores
 
 
 @contextlib.contextmanager

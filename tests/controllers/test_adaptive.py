@@ -3,11 +3,11 @@
 import control
 import numpy as np
 import pytest
-from loops import BOWL, bowl, drive
+from loops import BOWL, bowl, drive, tell_in_python
 from numpy.testing import assert_allclose, assert_array_equal
 
 import ncmes
-from ncmes.controllers._adaptive_fold import fold, unfold
+from ncmes.controllers._adaptive._fold import fold, unfold
 
 
 def cost(u, k):
@@ -103,12 +103,11 @@ def test_compiled_law_agrees_with_its_source_run_by_python():
     compiled, interpreted = (
         ncmes.AdaptiveNCM([0, 1], 0.5, bounds=(0, 1.5), restarts=True) for _ in range(2)
     )
-    block = interpreted._block
     for k in range(100):
         assert_allclose(interpreted.ask(), compiled.ask(), atol=1e-9)
-        block.measured[0] = np.nan if k % 10 == 3 else bowl(compiled.ask())
-        compiled.tell(block.measured[0])
-        block._kernel(block)
+        cost = np.nan if k % 10 == 3 else bowl(compiled.ask())
+        compiled.tell(cost)
+        tell_in_python(interpreted, cost)
 
 
 def test_simulate_python_control_and_a_loop_by_hand_agree():

@@ -138,7 +138,7 @@ def test_a_flipped_bit_is_refused_or_changes_nothing(saved):
 @pytest.mark.parametrize(
     ("change", "message"),
     [
-        (lambda c: c | {"format": 2, "state": "new"}, "has format 2, .* Upgrade ncmes"),
+        (lambda c: c | {"format": 3, "state": "new"}, "has format 3, .* Upgrade ncmes"),
         (lambda c: c | {"format": "1"}, "it has no format"),
         (lambda c: [c], "it has no format"),
         (lambda c: {"format": 1, "title": "A scenario"}, "lacks a controller's settings"),

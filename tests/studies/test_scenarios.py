@@ -185,7 +185,7 @@ VALUES = st.recursive(
     max_leaves=4,
 )
 KEYS = ["format", "seed", "every", "stop", "controller", "plant", "sweep", "controllers", "tune"]
-KEYS += [f"controller.{key}" for key in [*ncmes.NCM([0], 1)._settings(), "kind", "sequence"]]
+KEYS += [f"controller.{key}" for key in [*ncmes.NCM([0], 1).settings, "kind", "sequence"]]
 KEYS += [f"plant.{k}" for k in ("kind", "inputs", "noise", "parameters", "definitions", "units")]
 
 

@@ -1,0 +1,30 @@
+"""Typed state, expressions, compiling and its cache. None of it loads Numba until a kernel runs."""
+
+from ._calls import Code as Code
+from ._calls import KernelError as KernelError
+from ._calls import cell as cell
+from ._calls import raised as raised
+from ._calls import run as run
+from ._expression import CONSTANTS as CONSTANTS
+from ._expression import FUNCTIONS as FUNCTIONS
+from ._expression import Expression as Expression
+from ._formula import Formula as Formula
+from ._formula import Source as Source
+from ._formula import check_name as check_name
+from ._formula import real_values as real_values
+from ._function import Function as Function
+from ._function import evaluate as evaluate
+from ._record import Indexes as Indexes
+from ._record import Integers as Integers
+from ._record import Kept as Kept
+from ._record import Matrix as Matrix
+from ._record import Port as Port
+from ._record import Record as Record
+from ._record import Role as Role
+from ._record import Scratch as Scratch
+from ._record import Size as Size
+from ._record import Vector as Vector
+from ._record import restore as restore
+from ._record import state_of as state_of
+from ._routine import Callback as Callback
+from ._routine import Routine as Routine

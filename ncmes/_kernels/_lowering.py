@@ -1,0 +1,209 @@
+"""Teaches Numba to read and write records, and to call routines through their addresses."""
+
+from __future__ import annotations
+
+from pathlib import Path
+from typing import Any, NamedTuple, TypeAlias
+
+from llvmlite import ir
+from numba import extending, literal_unroll, types
+from numba.core.typing.templates import AttributeTemplate
+from numba.np.arrayobj import populate_array
+
+from ._calls import cell, run, store
+from ._record import ARRAYS, Kind, Record
+from ._snapshot import Snapshot, digest, snapshot
+
+VERSION = digest(Path(__file__).read_bytes())  # this file decides what machine code is written
+
+_WORD = ir.IntType(64)
+_SHORT = 4  # the longest array for which an unrolled kernel is compiled apart
+_SCALARS = {Kind.FLOAT: types.float64, Kind.BOOL: types.boolean}
+
+
+class Place(NamedTuple):
+    """Where a field lies, and what is compiled in of it.
+
+    `known` is an array's shape, with None for lengths that are not compiled in; a size or None;
+    the layout of a record; or the snapshot of a kernel.
+    """
+
+    name: str
+    kind: Kind
+    slot: int
+    known: Any
+
+
+Layout: TypeAlias = tuple[Place, ...]
+
+
+def layout(record: Record, *, unrolled: bool) -> Layout:
+    """All that machine code assumes about `record`."""
+
+    def short(length: int) -> int | None:
+        return length if unrolled and length <= _SHORT else None
+
+    def known(kind: Kind, value: Any) -> object:
+        if kind in ARRAYS:
+            return tuple(map(short, value.shape))
+        if kind is Kind.ROUTINES:
+            return (short(len(value)),)
+        if kind is Kind.RECORD:
+            return layout(value, unrolled=unrolled)
+        if kind is Kind.KERNEL:
+            return snapshot(value)
+        return short(value) if kind is Kind.SIZE else None
+
+    return tuple(
+        Place(name, field.kind, field.slot, known(field.kind, getattr(record, name)))
+        for name, field in record._fields.items()
+    )
+
+
+def snapshots(places: Layout) -> list[Snapshot]:
+    """The kernels that a record holds, at any depth."""
+    own = [place.known for place in places if place.kind is Kind.KERNEL]
+    return own + [s for p in places if p.kind is Kind.RECORD for s in snapshots(p.known)]
+
+
+class RecordType(types.Type):
+    """A pointer to a record's words: each scalar, or each array's address and shape."""
+
+    def __init__(self, places: Layout) -> None:
+        super().__init__(f"Record{digest(places)}")
+        self.places = {place.name: place for place in places}
+
+    def type_of(self, name: str) -> Any:
+        _, kind, _, known = self.places[name]
+        if kind in ARRAYS or kind is Kind.ROUTINES:
+            whole = kind in (Kind.INTEGERS, Kind.ROUTINES)
+            return types.Array(types.int64 if whole else types.float64, len(known), "C")
+        if kind is Kind.RECORD:
+            return RecordType(known)
+        if kind is Kind.KERNEL:
+            return types.Dispatcher(known.compiled())
+        return _SCALARS.get(kind, types.int64)
+
+    def __reduce__(self) -> tuple[Any, ...]:
+        return types.Opaque, (self.name,)  # cached code mentions the type, and has no use for it
+
+
+@extending.register_model(RecordType)
+class _RecordModel(extending.models.PrimitiveModel):
+    def __init__(self, manager: Any, record: RecordType) -> None:
+        super().__init__(manager, record, _WORD.as_pointer())
+
+
+@extending.infer_getattr
+class _RecordFields(AttributeTemplate):
+    key = RecordType
+
+    def generic_resolve(self, record: RecordType, name: str) -> Any:  # type: ignore[override]
+        return record.type_of(name) if name in record.places else None
+
+
+def _slot(builder: Any, words: Any, slot: int, held: Any) -> Any:
+    return builder.bitcast(builder.gep(words, [_WORD(slot)]), held.as_pointer())
+
+
+def _apart(builder: Any, access: Any, place: Place) -> Any:
+    """Tell LLVM that fields of other names lie elsewhere, so it keeps them in registers."""
+    node = builder.module.add_metadata
+    field = node([place.name, node(["records"]), _WORD(0)])
+    access.set_metadata("tbaa", node([field, field, _WORD(0)]))
+    return access
+
+
+@extending.lower_getattr_generic(RecordType)
+def _get(context: Any, builder: Any, record: RecordType, words: Any, name: str) -> Any:
+    place, field = record.places[name], record.type_of(name)
+
+    def fixed(offset: int, held: Any) -> Any:
+        # An array never moves. Told so, LLVM lifts these loads out of loops.
+        value = builder.load(_slot(builder, words, place.slot + offset, held))
+        value.set_metadata("invariant.load", builder.module.add_metadata([]))
+        return value
+
+    if place.kind is Kind.KERNEL:
+        return context.get_dummy_value()
+    if place.kind is Kind.RECORD:
+        return fixed(0, _WORD.as_pointer())
+    if place.kind is Kind.SIZE:
+        return fixed(0, _WORD) if place.known is None else _WORD(place.known)
+    if not isinstance(field, types.Array):
+        held = ir.DoubleType() if place.kind is Kind.FLOAT else _WORD
+        value = _apart(builder, builder.load(_slot(builder, words, place.slot, held)), place)
+        return builder.icmp_signed("!=", value, _WORD(0)) if place.kind is Kind.BOOL else value
+
+    shape = [
+        fixed(1 + axis, _WORD) if length is None else _WORD(length)
+        for axis, length in enumerate(place.known)
+    ]
+    strides = [_WORD(8)]
+    for length in shape[:0:-1]:
+        strides.insert(0, builder.mul(strides[0], length))
+    array = context.make_array(field)(context, builder)
+    data = fixed(0, array.data.type)
+    populate_array(array, data=data, shape=shape, strides=strides, itemsize=8, meminfo=None)
+    return array._getvalue()
+
+
+@extending.lower_setattr_generic(RecordType)
+def _set(context: Any, builder: Any, signature: Any, args: Any, name: str) -> None:
+    record = signature.args[0]
+    place = record.places[name]
+    if place.kind not in (Kind.FLOAT, Kind.INT, Kind.BOOL):
+        raise TypeError(f"A kernel cannot assign to {name}. Of an array, assign each entry.")
+    value = context.cast(builder, args[1], signature.args[1], record.type_of(name))
+    value = builder.zext(value, _WORD) if place.kind is Kind.BOOL else value
+    _apart(builder, builder.store(value, _slot(builder, args[0], place.slot, value.type)), place)
+
+
+def _indirect_call(_: Any, address: Any) -> Any:
+    def generate(context: Any, builder: Any, signature: Any, args: Any) -> Any:
+        entry = ir.FunctionType(_WORD, [_WORD]).as_pointer()
+        return builder.call(builder.load(builder.inttoptr(args[0], entry.as_pointer())), args)
+
+    return types.int64(types.int64), generate
+
+
+def pointer_to(pointer: Any) -> Any:
+    """Make a function that reads an address as the type `pointer`."""
+
+    def generate(context: Any, builder: Any, signature: Any, args: Any) -> Any:
+        return builder.inttoptr(args[0], context.get_value_type(pointer))
+
+    return extending.intrinsic(lambda _, address: (pointer(types.int64), generate))
+
+
+_call: Any = extending.intrinsic(_indirect_call)
+_cell = pointer_to(types.CPointer(types.float64))
+extending.overload(run, inline="always")(lambda routine: lambda routine: _call(routine))
+extending.overload(cell, inline="always")(lambda address: lambda address: _cell(address))
+
+
+@extending.overload(store, jit_options={"forceinline": True})
+def _store(out: Any, value: Any) -> Any:
+    def one(out: Any, value: Any) -> Any:
+        out[0] = value
+        return out.size == 1
+
+    def each(out: Any, value: Any) -> Any:
+        if len(value) != out.size:
+            return False
+        for i in range(out.size):
+            out[i] = value[i]
+        return True
+
+    def mixed(out: Any, value: Any) -> Any:
+        if len(value) != out.size:
+            return False
+        i = 0
+        for entry in literal_unroll(value):
+            out[i] = entry
+            i += 1  # noqa: SIM113 (Numba cannot unroll `enumerate`)
+        return True
+
+    if isinstance(value, types.Number | types.Boolean):
+        return one
+    return mixed if isinstance(value, types.Tuple) else each

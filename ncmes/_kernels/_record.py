@@ -1,0 +1,272 @@
+"""Records: the typed state of a kernel, in memory that Python and compiled code share."""
+
+from __future__ import annotations
+
+import collections.abc
+import enum
+import typing
+from collections.abc import Container, Iterator, Mapping
+from dataclasses import dataclass
+from typing import Annotated, Any, ClassVar, Final, NamedTuple, TypeAlias, TypeVar
+
+import numpy as np
+from numpy.typing import NDArray
+
+from .._checks import Array, brief, suggest
+from ._calls import Runnable
+
+_T = TypeVar("_T")
+
+
+class Role(enum.Enum):
+    """How long the value of a field lasts."""
+
+    CONSTANT = enum.auto()  # comes from the settings
+    STATE = enum.auto()  # is saved, and starts afresh at a restart
+    KEPT = enum.auto()  # is saved, and survives a restart
+    SCRATCH = enum.auto()  # is written before it is read, so it is not saved
+
+
+class Kind(enum.Enum):
+    """What a field holds."""
+
+    FLOAT = enum.auto()
+    INT = enum.auto()
+    BOOL = enum.auto()
+    SIZE = enum.auto()  # a number of entries, which may be compiled in
+    VECTOR = enum.auto()
+    MATRIX = enum.auto()
+    ARRAY = enum.auto()  # of floats, with any number of axes
+    INTEGERS = enum.auto()
+    PORT = enum.auto()  # an array of floats that other records hold too
+    RECORD = enum.auto()
+    ROUTINE = enum.auto()
+    ROUTINES = enum.auto()
+    KERNEL = enum.auto()  # a function, which is compiled in
+
+
+@dataclass(frozen=True)
+class Indexes:
+    """Marks an int as an index into the named array, or -1. `restore` refuses other values."""
+
+    array: str
+    axis: int = 0
+
+
+Vector: TypeAlias = Annotated[Array, Kind.VECTOR]
+Matrix: TypeAlias = Annotated[Array, Kind.MATRIX]
+Port: TypeAlias = Annotated[Array, Kind.PORT]
+Integers: TypeAlias = Annotated[NDArray[np.int64], Kind.INTEGERS]
+Size: TypeAlias = Annotated[int, Kind.SIZE]
+Kept: TypeAlias = Annotated[_T, Role.KEPT]
+Scratch: TypeAlias = Annotated[_T, Role.SCRATCH]
+
+SCALARS = frozenset({Kind.FLOAT, Kind.INT, Kind.BOOL, Kind.SIZE})
+ARRAYS = frozenset({Kind.VECTOR, Kind.MATRIX, Kind.ARRAY, Kind.INTEGERS, Kind.PORT})
+SAVED = frozenset({Role.STATE, Role.KEPT})
+_AXES = {Kind.VECTOR: 1, Kind.MATRIX: 2}
+_MOST_AXES = 3
+_LARGEST_INT = 2**62  # leaves a counter room to count on
+
+
+class Field(NamedTuple):
+    """One declaration of a record. `slot` is its first word in memory."""
+
+    name: str
+    kind: Kind
+    role: Role
+    slot: int
+    default: float | None = None
+    indexes: Indexes | None = None
+
+
+@typing.dataclass_transform(kw_only_default=True, eq_default=False)
+class Record:
+    """The state of a law: declare its fields as for a dataclass, and give their values by name.
+
+    A field is a ``float``, an ``int``, a ``bool``, a `Vector`, a `Matrix` or another record. An
+    array is copied, and keeps its shape for good. ``Final[...]`` marks a constant, which comes
+    from the settings. All else is saved in a checkpoint, but for work space that is marked
+    ``Scratch[...]``. ``Kept[...]`` survives when the law starts afresh, as it does after a pause.
+    """
+
+    _fields: ClassVar[dict[str, Field]] = {}
+    _length: ClassVar[int] = 1  # in words; the first holds the entry point of the record's routine
+
+    def __init_subclass__(cls) -> None:
+        super().__init_subclass__()
+        inherited, cls._fields, cls._length = cls._fields, {}, 1
+        for name, hint in typing.get_type_hints(cls, include_extras=True).items():
+            if typing.get_origin(hint) is ClassVar:
+                continue
+            default = vars(cls).get(name, inherited[name].default if name in inherited else None)
+            cls._fields[name] = field = _declared(cls, name, hint, default)
+            has_shape = field.kind in ARRAYS or field.kind is Kind.ROUTINES
+            cls._length += 1 + _MOST_AXES * has_shape
+            if field.kind in SCALARS:
+                setattr(cls, name, _reader(field))
+
+    def __init__(self, **values: Any) -> None:
+        words = np.zeros(self._length, np.int64)
+        vars(self).update(_words=words, _ints=words.data, _floats=words.view(np.float64))
+        self._words: NDArray[np.int64]
+        for name in values.keys() - self._fields.keys():
+            raise TypeError(self._unknown(name))
+        for name, field in self._fields.items():
+            value = values.get(name, field.default)
+            if value is None:
+                raise TypeError(f"{type(self).__name__} has no value for {name}. Give it by name.")
+            try:
+                self._fill(field, value)
+            except (TypeError, ValueError, OverflowError):
+                raise TypeError(
+                    f"{type(self).__name__}.{name} is declared as {field.kind.name.lower()}, but "
+                    f"is given {brief(value)}. Change the value or the declaration."
+                ) from None
+
+    def _fill(self, field: Field, value: Any) -> None:
+        if field.kind in SCALARS:
+            if field.kind is not Kind.FLOAT and value != int(value):
+                raise ValueError
+            setattr(self, field.name, value)
+            return
+        if field.kind in ARRAYS:
+            value = _array(field.kind, value)
+            self._point(field, value)
+        elif field.kind is Kind.RECORD:
+            if not isinstance(value, Record):
+                raise TypeError
+            self._words[field.slot] = value._words.ctypes.data
+        vars(self)[field.name] = value
+
+    def _point(self, field: Field, array: np.ndarray) -> None:
+        self._words[field.slot : field.slot + 1 + array.ndim] = array.ctypes.data, *array.shape
+
+    def _unknown(self, name: str) -> str:
+        return f"{type(self).__name__} has no field {name!r}. {suggest(name, self._fields)}"
+
+    if not typing.TYPE_CHECKING:  # or mypy would let a kernel assign to any name
+
+        def __setattr__(self, name: str, value: Any) -> None:
+            if (field := self._fields.get(name)) is None:
+                raise AttributeError(self._unknown(name))
+            if field.kind is Kind.FLOAT:
+                self._floats[field.slot] = float(value)
+            elif field.kind in SCALARS:
+                self._ints[field.slot] = int(bool(value) if field.kind is Kind.BOOL else value)
+            elif field.kind in ARRAYS:
+                vars(self)[name][...] = value
+            else:
+                raise AttributeError(f"{type(self).__name__}.{name} cannot be replaced.")
+
+    def __reduce__(self) -> tuple[Any, ...]:
+        # Its memory holds addresses, so a copy is built anew.
+        return _rebuilt, (type(self), {name: getattr(self, name) for name in self._fields})
+
+    def __repr__(self) -> str:
+        values = ", ".join(f"{name}={brief(getattr(self, name))}" for name in self._fields)
+        return f"{type(self).__name__}({values})"
+
+
+def _rebuilt(cls: type[Record], values: dict[str, Any]) -> Record:
+    return cls(**values)
+
+
+def _declared(cls: type[Record], name: str, hint: Any, default: Any) -> Field:
+    marks: list[object] = []
+    while (origin := typing.get_origin(hint)) in (Final, Annotated):
+        hint, *more = typing.get_args(hint)
+        marks += [Role.CONSTANT] if origin is Final else more
+    kind = next((mark for mark in marks if isinstance(mark, Kind)), None) or _kind(hint)
+    if kind is None:
+        raise TypeError(
+            f"{cls.__name__}.{name} is declared as {hint!r}, which a kernel cannot hold. "
+            "Use float, int, bool, Vector, Matrix or another Record."
+        )
+    if default is not None and kind not in SCALARS:
+        raise TypeError(f"{cls.__name__}.{name} is no number, so it takes no default. Remove it.")
+    role = next((mark for mark in marks if isinstance(mark, Role)), Role.STATE)
+    indexes = next((mark for mark in marks if isinstance(mark, Indexes)), None)
+    return Field(name, kind, role, cls._length, default, indexes)
+
+
+def _kind(hint: Any) -> Kind | None:
+    origin = hint.__bound__ if isinstance(hint, TypeVar) else typing.get_origin(hint) or hint
+    known = {float: Kind.FLOAT, int: Kind.INT, bool: Kind.BOOL, np.ndarray: Kind.ARRAY}
+    if origin in known or origin is typing.get_origin(Array):
+        return known.get(origin, Kind.ARRAY)
+    if origin is collections.abc.Callable:
+        return Kind.KERNEL
+    if origin is collections.abc.Sequence:
+        return Kind.ROUTINES if _kind(typing.get_args(hint)[0]) is Kind.ROUTINE else None
+    if isinstance(origin, type) and issubclass(origin, Record | Runnable):
+        return Kind.RECORD if issubclass(origin, Record) else Kind.ROUTINE
+    return None
+
+
+def _reader(field: Field) -> property:
+    slot = field.slot
+    if field.kind is Kind.FLOAT:  # as NumPy's, which divides by zero as compiled code does
+        return property(lambda record: record._floats[slot])
+    if field.kind is Kind.BOOL:
+        return property(lambda record: record._ints[slot] != 0)
+    return property(lambda record: record._ints[slot])
+
+
+def _array(kind: Kind, value: Any) -> np.ndarray:
+    if kind is Kind.PORT:
+        if not (value.dtype == np.float64 and value.flags.c_contiguous):
+            raise TypeError
+        array = value
+    else:
+        array = np.array(value, np.int64 if kind is Kind.INTEGERS else np.float64, order="C")
+    if not 1 <= array.ndim <= _MOST_AXES or array.ndim != _AXES.get(kind, array.ndim):
+        raise ValueError
+    return array
+
+
+def fields(record: Record, prefix: str = "") -> Iterator[tuple[str, Record, Field]]:
+    """Yield the dotted name, the owner and the declaration of each field, nested ones included."""
+    for name, field in record._fields.items():
+        if field.kind is not Kind.RECORD:
+            yield prefix + name, record, field
+        elif field.role is not Role.CONSTANT:
+            yield from fields(getattr(record, name), f"{prefix}{name}.")
+
+
+def state_of(record: Record, roles: Container[Role] = SAVED) -> dict[str, Any]:
+    """Copy the numbers that have one of these `roles`, by their dotted names."""
+    state = {}
+    for name, owner, field in fields(record):
+        if field.role in roles and (field.kind in SCALARS or field.kind in ARRAYS):
+            value = getattr(owner, field.name)
+            state[name] = value.copy() if field.kind in ARRAYS else _plain(value)
+    return state
+
+
+def _plain(value: float) -> float:
+    return float(value) if isinstance(value, float) else value
+
+
+def restore(record: Record, state: Mapping[str, Any]) -> None:
+    """Write values back by their dotted names: all, or none if one of them cannot be right."""
+    found = [(owner, field, state[name]) for name, owner, field in fields(record) if name in state]
+    for owner, field, value in found:
+        _check(owner, field, value)
+    for owner, field, value in found:
+        setattr(owner, field.name, float(value) if isinstance(value, str) else value)
+
+
+def _check(owner: Record, field: Field, value: Any) -> None:
+    shape = getattr(owner, field.name).shape if field.kind in ARRAYS else ()
+    if np.shape(value) != shape:
+        raise ValueError(f"{field.name} has the shape {np.shape(value)}, not {shape}")
+    if field.kind in (Kind.INT, Kind.SIZE, Kind.BOOL, Kind.INTEGERS):
+        low, high = (0, 1) if field.kind is Kind.BOOL else (-_LARGEST_INT, _LARGEST_INT)
+        if field.indexes:
+            low, high = -1, getattr(owner, field.indexes.array).shape[field.indexes.axis] - 1
+        for entry in np.ravel(value).tolist() if shape else [value]:
+            if not (low <= entry <= high and entry == int(entry)):
+                raise ValueError(
+                    f"{field.name} is {entry:g}, not a whole number from {low:g} to {high:g}"
+                )

@@ -1,0 +1,134 @@
+"""A controller as a compiled loop sees it: a few ports, and a routine that takes a sample."""
+
+from __future__ import annotations
+
+from typing import Any, Final, NamedTuple, NoReturn, cast
+
+import numpy as np
+
+from .._checks import Array
+from .._kernels import Callback, Code, Record, Routine, raised, real_values
+from ._base import Controller
+from ._diagnosis import Diagnosis
+from ._law import LARGEST_COST, Loop
+from ._queries import AskTell, Description, describe, estimate_of
+from ._supervisor import has_settled
+
+
+class Trouble(NamedTuple):
+    """What a controller says is wrong. If `benign`, the loop is not at fault, as at night."""
+
+    sentence: str
+    benign: bool = False
+
+
+class Connection:
+    """Put a cost into `measured` and run `routine`. That renews `probe`, `estimate` and `move`."""
+
+    controller: AskTell | None = None  # none in an open loop
+    description: Description
+    routine: Routine
+    measured: Array  # shape (1,)
+    probe: Array
+    estimate: Array
+    move: Array  # over the last window
+
+    @property
+    def rejected(self) -> int:
+        """The number of bad samples."""
+        return self.controller.status.rejected if isinstance(self.controller, Controller) else 0
+
+    def settling(self) -> Routine:
+        """A routine that returns `Code.STOPPED` once the controller has settled."""
+        controller: Any = self.controller
+        if not hasattr(getattr(controller, "status", None), "settled"):
+            raise TypeError(
+                f"Stop(settled=True) reads status.settled, which {type(controller).__name__} does "
+                "not have. Add it, or stop on the cost or the move."
+            )
+        return Callback(lambda: Code.STOPPED if controller.status.settled else Code.OK)
+
+    @property
+    def trouble(self) -> Trouble | None:
+        """What is wrong now, if the controller says so."""
+        controller = self.controller
+        sentence = getattr(getattr(controller, "status", None), "trouble", None)
+        if not isinstance(sentence, str) or not isinstance(controller, Controller):
+            return Trouble(sentence) if isinstance(sentence, str) else None
+        s = controller._supervisor
+        return Trouble(sentence, s.diagnosis.benign and not s.loop.trouble)
+
+    def fail(self, code: int) -> NoReturn:
+        """Raise what lies behind a step of `routine` that ended with this `code`."""
+        if error := raised():
+            raise error
+        cast(Controller, self.controller)._fail(code)  # only a compiled law leaves no exception
+
+
+def connection(controller: AskTell) -> Connection:
+    """Take `controller` over. Its law runs compiled, unless Python has a say in ask or tell."""
+    if isinstance(controller, Controller):
+        names, own = ("ask", "tell", "estimate"), vars(controller)
+        cls = type(controller)
+        if all(
+            getattr(cls, name) is getattr(Controller, name) and name not in own for name in names
+        ):
+            return _Compiled(controller)
+    return _Interpreted(controller)
+
+
+class _Settling(Record):
+    loop: Final[Loop]
+    diagnosis: Final[Diagnosis]
+
+
+def _stop_if_settled(b: _Settling) -> int:
+    return Code.STOPPED if has_settled(b.loop, b.diagnosis) else Code.OK
+
+
+class _Compiled(Connection):
+    def __init__(self, controller: Controller) -> None:
+        self.controller, self.description = controller, describe(controller)
+        self._supervisor = s = controller._supervisor
+        self.routine, self.measured = controller._routine, s.measured
+        self.probe, self.estimate, self.move = s.loop.probe, s.loop.estimate, s.loop.move
+
+    @property
+    def rejected(self) -> int:
+        return self._supervisor.rejected
+
+    def settling(self) -> Routine:
+        s = self._supervisor
+        return Routine(_stop_if_settled, _Settling(loop=s.loop, diagnosis=s.diagnosis))
+
+
+class _Interpreted(Connection):
+    """Calls `ask` once for each `tell`, in turn, since asking may change the controller."""
+
+    controller: AskTell
+
+    def __init__(self, controller: AskTell) -> None:
+        self.controller, self.description = controller, describe(controller)
+        self.routine, self.measured, self._rejected = Callback(self._step), np.zeros(1), 0
+        self.probe, self.estimate, self.move = np.zeros((3, self.description.inputs))
+        self._read()
+
+    def _step(self) -> int:
+        cost, before = float(self.measured[0]), self.estimate.copy()
+        self._rejected += not abs(cost) <= LARGEST_COST
+        self.controller.tell(cost)
+        self._read()
+        if not np.isfinite(self.probe).all():
+            return Code.DIVERGED
+        own = isinstance(self.controller, Controller) and self.controller._supervisor.loop
+        self.move[:] = own.move if own else self.estimate - before
+        return Code.OK
+
+    def _read(self) -> None:
+        n = self.probe.size
+        self.probe[:] = real_values("What ask() returned", self.controller.ask(), n)
+        self.estimate[:] = real_values("The estimate", estimate_of(self.controller, self.probe), n)
+
+    @property
+    def rejected(self) -> int:
+        return super().rejected if isinstance(self.controller, Controller) else self._rejected

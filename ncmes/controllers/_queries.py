@@ -1,0 +1,129 @@
+"""What other folders may ask of a controller, by name. It may be any object with ask and tell."""
+
+from __future__ import annotations
+
+import copy
+import inspect
+from collections.abc import Mapping
+from typing import Any, NamedTuple, Protocol, runtime_checkable
+
+import numpy as np
+from numpy.typing import ArrayLike
+
+from .._checks import MAX_INPUTS, Array, brief, count, flag, number, vector
+from ..exploration import Sequence
+from ._base import Controller, changed
+
+
+@runtime_checkable
+class AskTell(Protocol):
+    """All that a closed loop needs. It also uses `estimate`, `dt` and `maximize`, if they exist."""
+
+    def ask(self) -> ArrayLike: ...
+
+    def tell(self, cost: float, /) -> object: ...
+
+
+class Description(NamedTuple):
+    """A controller as it stands. Each array has shape (n,)."""
+
+    inputs: int
+    dt: float
+    maximize: bool
+    estimate: Array
+    amplitude: Array  # how far its probes swing; zero if that is not known
+    low: Array
+    high: Array
+    hold: int = 1
+    window: int = 1  # steps in which the estimate is renewed
+    settings: Mapping[str, Any] = {}
+    sequence: Sequence | None = None  # of a non-commutative map
+    delay: float = 0.0  # that it allows for [steps]
+    step_size: float | None = None  # h, of Algorithm 1
+
+
+def describe(controller: object) -> Description:
+    """Describe `controller`, or refuse it if it is none."""
+    if not isinstance(controller, Controller):
+        return _describe_foreign(controller)
+    s, (sequence, delay) = controller._supervisor, controller._exploration() or (None, 0.0)
+    return Description(
+        inputs=controller.inputs,
+        dt=controller.dt,
+        maximize=controller.maximize,
+        estimate=controller.estimate,
+        amplitude=s.loop.amplitude.copy(),
+        low=s.loop.low.copy(),
+        high=s.loop.high.copy(),
+        hold=controller.hold,
+        window=s.loop.window,
+        settings=controller.settings,
+        sequence=sequence,
+        delay=delay,
+        step_size=getattr(s.law, "step_size", None) if sequence else None,
+    )
+
+
+def _describe_foreign(controller: object) -> Description:
+    if inspect.isclass(controller) or not isinstance(controller, AskTell):
+        raise TypeError(
+            f"controller={brief(controller)} is not a controller. Try NCM(x0, 0.1), or any object "
+            "with the methods ask() and tell(cost)."
+        )
+    twin = duplicate(controller)  # since asking may change it
+    probe = vector("What ask() returned", twin.ask())
+    n = count("The length of the probe", probe.size, most=MAX_INPUTS)
+    dt = getattr(twin, "dt", None)
+    return Description(
+        inputs=n,
+        dt=1.0 if dt is None else number("The controller's dt", dt, above=0),
+        maximize=flag("The controller's maximize", getattr(twin, "maximize", False)),
+        estimate=vector("The controller's estimate", estimate_of(twin, probe), n),
+        amplitude=np.zeros(n),
+        low=np.full(n, -np.inf),
+        high=np.full(n, np.inf),
+    )
+
+
+def estimate_of(controller: AskTell, probe: Array) -> Any:
+    """The estimate of any controller: an attribute or a method, or else its `probe`."""
+    estimate = getattr(controller, "estimate", None)
+    estimate = estimate() if callable(estimate) else estimate
+    return probe if estimate is None else estimate
+
+
+def duplicate(controller: AskTell) -> AskTell:
+    """A copy for one run."""
+    try:
+        return copy.deepcopy(controller)
+    except (TypeError, ValueError, copy.Error) as error:
+        raise TypeError(
+            f"controller={brief(controller)} cannot be copied ({error}), as each run needs. "
+            "Keep files, locks and devices outside it, or give it a __deepcopy__ method."
+        ) from error
+
+
+def varied(controller: AskTell, *, keep_state: bool = False, **changes: Any) -> AskTell:
+    """A copy with these settings changed. It starts afresh, unless it is to `keep_state`."""
+    if keep_state and not changes:
+        return duplicate(controller)
+    if not isinstance(controller, Controller):
+        raise TypeError(
+            f"{type(controller).__name__} is no subclass of Controller, so its "
+            f"{' and '.join(changes) or 'settings'} cannot be changed. Write it as one, or make "
+            "each variant yourself."
+        )
+    other = changed(controller, **changes)
+    if keep_state:
+        other._restore(controller._state())
+    return other
+
+
+def memory(controller: Controller) -> dict[str, Any]:
+    """A copy of all that `controller` has learnt: numbers and arrays, by dotted names."""
+    return controller._state()
+
+
+def recall(controller: Controller, values: dict[str, Any]) -> None:
+    """Give `controller` a `memory`, or a part of one. A ValueError says why it cannot be one."""
+    controller._restore(values)

@@ -1,0 +1,69 @@
+"""How a controller is doing, for people to read."""
+
+from __future__ import annotations
+
+from collections.abc import Sequence
+from dataclasses import dataclass
+
+import numpy as np
+
+from .._checks import Array
+from ._diagnosis import SENTENCES
+from ._supervisor import Supervisor, has_settled
+
+
+@dataclass(frozen=True, eq=False)
+class Status:
+    """How a controller is doing.
+
+    Attributes
+    ----------
+    gain : float
+        The gain in use, in the unit of the controller's `gain`. Its mean, if there are several.
+    gradient : ndarray, shape (n,)
+        The latest estimate of the cost's gradient [cost per unit of each parameter].
+    active_bounds : ndarray of int, shape (n,)
+        -1 where the estimate is on its low bound, 1 on its high bound, else 0.
+    samples, rejected : int
+        Measurements told, and how many of them were bad.
+    settled : bool
+        Whether the estimate has stayed within one amplitude for its last 16 updates. It is false
+        while there is `trouble`.
+    paused : bool
+    trouble : str or None
+        If the loop is failing: the symptom, its likely cause and the remedy.
+    """
+
+    gain: float
+    gradient: Array
+    active_bounds: np.ndarray
+    samples: int
+    rejected: int
+    settled: bool
+    paused: bool
+    trouble: str | None = None
+
+
+def status(s: Supervisor, troubles: Sequence[str]) -> Status:
+    """Read the status of a controller whose law has these sentences."""
+    loop = s.loop
+    return Status(
+        gain=float(np.mean(getattr(s.law, "gain", np.nan))),
+        gradient=s.sign * loop.gradient,
+        active_bounds=np.where(loop.estimate <= loop.low, -1, loop.estimate >= loop.high),
+        samples=s.samples,
+        rejected=s.rejected,
+        settled=has_settled(loop, s.diagnosis),
+        paused=s.paused,
+        trouble=trouble(s, troubles),
+    )
+
+
+def trouble(s: Supervisor, troubles: Sequence[str]) -> str | None:
+    """The sentence for what is wrong. The law's own comes first, since it knows more."""
+    for source, sentences in ((s.loop, troubles), (s.diagnosis, SENTENCES)):
+        if 0 < source.trouble <= len(sentences):
+            return sentences[source.trouble - 1].replace("{advice}", f"{source.advice:.6g}")
+        if source.trouble:
+            return f"The law reports trouble {source.trouble}: give it a sentence in Law(troubles)."
+    return None

@@ -1,0 +1,187 @@
+"""What is the same for every law: bad samples, holding, limits, the estimate and settling.
+
+These are kernels like those of a law, so the C comes from them too.
+"""
+
+from __future__ import annotations
+
+from collections.abc import Callable
+from typing import Final
+
+from .._kernels import Code, Kept, Port, Record, Scratch, Vector
+from ._conditioner import condition, recalibrate
+from ._diagnosis import NO_TROUBLE, Diagnosis, diagnose, observe
+from ._law import LARGEST_COST, LARGEST_PROBE, SETTLING_WINDOWS, Loop, clamp
+
+
+class Supervisor(Record):
+    """All the state of a controller."""
+
+    step: Final[Callable[[Record, Loop], None]]
+    end_window: Final[Callable[[Record, Loop], None]]
+    accepts: Final[Callable[[Record, float], bool]]
+    sign: Final[float]  # -1 when maximising, else 1
+    hold: Final[int]  # for which each probe stands [samples]
+    first_count: Final[int]  # where the first window starts [steps]
+    waits: Final[bool]  # whether the first step waits for a good sample
+    rate_limited: Final[bool]  # whether there is a max_step
+    max_step: Final[Vector]  # [parameter / sample]
+
+    measured: Scratch[Port]  # where a compiled loop puts the cost [cost]
+    law: Record
+    loop: Loop
+    diagnosis: Diagnosis
+
+    samples: Kept[int] = 0  # told
+    rejected: Kept[int] = 0  # of those, the bad ones
+    paused: Kept[bool] = False  # whether the probe stands at the estimate
+    cost: float = 0.0  # the last good one, negated when maximising [cost]
+    seen: bool = False  # whether there has been one
+    missed: int = 0  # bad in a row [samples]
+    held: int = 0  # for which this probe has stood [samples]
+    arrived: bool = True  # whether the probe has reached its target
+    anchor: Vector  # the estimate when it last moved by more than an amplitude [parameter]
+    origin: Vector  # the centre when this window began [parameter]
+    total: Vector  # sum of centre - estimate over this window [parameter]
+
+
+def take_sample(s: Supervisor) -> int:
+    """What a compiled loop calls."""
+    return tell(s, s.measured[0])
+
+
+def tell(s: Supervisor, measured: float) -> int:
+    """Take in one measurement, step the law if it is due, and place the next probe."""
+    loop, cost = s.loop, s.sign * measured
+    loop.valid, loop.refused = abs(cost) <= LARGEST_COST, False  # NaN fails the test too
+    if loop.valid and not s.accepts(s.law, cost):
+        return Code.REFUSED
+    s.samples += 1
+    if loop.valid:
+        s.cost, s.seen, s.missed = cost, True, 0
+    else:
+        s.rejected += 1
+        s.missed += 1
+        if s.missed >= loop.window * s.hold:  # an estimate that lacks news has not settled
+            loop.settled_windows = 0
+    if not s.paused and s.arrived:
+        s.held += 1 if s.seen else 0
+        if s.held >= s.hold or not s.seen:
+            observe(s.diagnosis, loop, s.cost, s.missed // s.hold if s.missed > 0 else 0)
+        if s.held >= s.hold:
+            s.held = 0
+            _step_law(s)
+    if loop.refused:
+        return Code.REFUSED
+    if _has_overflowed(loop):
+        return Code.DIVERGED
+    _move_probe(s)
+    return Code.OK
+
+
+def _step_law(s: Supervisor) -> None:
+    loop, conditioner = s.loop, s.loop.conditioner
+    condition(conditioner, s.cost, loop.valid)
+    loop.cost, loop.change = conditioner.cleaned, conditioner.change
+    s.step(s.law, loop)
+    if loop.refused:
+        return
+    for i in range(loop.inputs):
+        s.total[i] += loop.centre[i] - loop.estimate[i]
+    loop.count += 1
+    if loop.count >= loop.window:
+        loop.count = 0
+        _renew_estimate(s)
+        recalibrate(conditioner)
+        loop.rebase = conditioner.cleaned - loop.cost
+        diagnose(s.diagnosis, loop)
+        s.end_window(s.law, loop)
+
+
+def _renew_estimate(s: Supervisor) -> None:
+    """Average the centre over the window, and see whether it has come to rest."""
+    loop, moved = s.loop, False
+    for i in range(loop.inputs):
+        mean = loop.estimate[i] + s.total[i] / loop.window
+        s.total[i] = 0.0
+        loop.move[i] = loop.centre[i] - s.origin[i]
+        if abs(mean) <= LARGEST_PROBE:
+            # The centre may pass a bound, which lets the estimate reach it. Taking back the
+            # overshoot after each window is what prevents wind-up.
+            loop.estimate[i] = clamp(mean, loop.low[i], loop.high[i])
+            loop.centre[i] += loop.estimate[i] - mean
+            loop.target[i] += loop.estimate[i] - mean
+        s.origin[i] = loop.centre[i]
+        if abs(loop.estimate[i] - s.anchor[i]) > loop.amplitude[i]:
+            moved = True
+    loop.settled_windows += 1
+    if moved:
+        loop.settled_windows = 0
+        for i in range(loop.inputs):
+            s.anchor[i] = loop.estimate[i]
+
+
+def _has_overflowed(loop: Loop) -> bool:
+    overflowed = False
+    for i in range(loop.inputs):
+        overflowed |= not abs(loop.target[i]) <= LARGEST_PROBE
+    return overflowed
+
+
+def _move_probe(s: Supervisor) -> None:
+    """Move the probe as far towards its target as one sample allows."""
+    loop = s.loop
+    if s.rate_limited:
+        for i in range(loop.inputs):
+            goal, step = clamp(loop.target[i], loop.low[i], loop.high[i]), s.max_step[i]
+            loop.probe[i] = clamp(goal, loop.probe[i] - step, loop.probe[i] + step)
+    place_probe(s)
+
+
+def place_probe(s: Supervisor) -> None:
+    """Bring the waiting probe into line. Under a rate limit, only a bound may move it here."""
+    loop = s.loop
+    s.arrived = True
+    for i in range(loop.inputs):
+        goal = clamp(loop.target[i], loop.low[i], loop.high[i])
+        if s.rate_limited:
+            loop.probe[i] = clamp(loop.probe[i], loop.low[i], loop.high[i])
+            s.arrived &= loop.probe[i] == goal
+        else:
+            loop.probe[i] = goal
+
+
+def start(s: Supervisor) -> None:
+    """Set out from the estimate. All state that is not kept must have its first value."""
+    loop = s.loop
+    loop.count, s.seen = s.first_count, not s.waits
+    for i in range(loop.inputs):
+        loop.centre[i] = loop.target[i] = s.anchor[i] = s.origin[i] = loop.estimate[i]
+    place_probe(s)
+
+
+def pause(s: Supervisor) -> None:
+    """Stop probing, and stand at the estimate."""
+    s.paused = True
+    for i in range(s.loop.inputs):
+        s.loop.target[i] = s.loop.estimate[i]
+    place_probe(s)
+
+
+def follow_bounds(s: Supervisor) -> None:
+    """Bring the estimate within new bounds, and the law's position with it."""
+    loop = s.loop
+    for i in range(loop.inputs):
+        inside = clamp(loop.estimate[i], loop.low[i], loop.high[i])
+        shift = inside - loop.estimate[i]
+        loop.estimate[i] = inside
+        loop.centre[i] += shift
+        loop.target[i] += shift
+        s.origin[i] += shift
+    place_probe(s)
+
+
+def has_settled(loop: Loop, diagnosis: Diagnosis) -> bool:
+    """Whether the estimate has come to rest, and not for want of a working loop."""
+    healthy = diagnosis.trouble == NO_TROUBLE and loop.trouble == 0
+    return healthy and loop.settled_windows >= SETTLING_WINDOWS
