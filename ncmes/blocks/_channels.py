@@ -110,6 +110,10 @@ class Sensor(Plant):
         The step to whose multiples the reading is rounded.
     limits : (low, high), optional
         The sensor's range.
+    refresh : float
+        The time between new readings [s]. In between, the last one is repeated, noise and all.
+    freeze : (start, end) pair or pairs, optional
+        Times [s] between which the last reading is repeated. An end of None is for good.
     dropout : float
         The probability that a sample is lost, and reads NaN.
     """
@@ -120,6 +124,8 @@ class Sensor(Plant):
     noise: SignalLike = 0.0
     resolution: float = 0.0
     limits: Any = None
+    refresh: float = 0.0
+    freeze: Any = None
     dropout: float = 0.0
 
     inputs = outputs = 1
@@ -128,12 +134,13 @@ class Sensor(Plant):
     _continuous = False
 
     def __post_init__(self) -> None:
-        for name in ("lag", "delay", "resolution"):
+        for name in ("lag", "delay", "resolution", "refresh"):
             number(name, getattr(self, name), least=0)
         number("dropout", self.dropout, least=0, most=1)
         as_noise("relative_noise", self.relative_noise)
         as_noise("noise", self.noise)
         intervals("limits", self.limits, 1)
+        _spells(self.freeze)
 
     @property
     def _dynamic(self) -> bool:  # type: ignore[override]
@@ -153,6 +160,7 @@ class Sensor(Plant):
             line.offset(wiring.feed("noise", noise), 0)
         line.round(self.resolution)
         line.saturate(self.limits)
+        line.hold(self.refresh, *_spells(self.freeze))
         if self.dropout:
             line.drop(wiring.feed("dropout", Uniform(1.0)), self.dropout)
         return line.port
@@ -168,6 +176,19 @@ def _pairs(limits: Any) -> int:
     """How many intervals `limits` gives. The number of inputs is not known until a run."""
     listed = getattr(limits, "lb", limits)
     return max(len(listed), 1) if isinstance(listed, list | tuple | np.ndarray) else 1
+
+
+def _spells(freeze: Any) -> tuple[Array, Array]:
+    """The starts and the ends of the times for which a sensor is frozen."""
+    if freeze is None or (isinstance(freeze, list | tuple) and not freeze):
+        return np.zeros(0), np.zeros(0)
+    try:
+        return intervals("freeze", freeze, _pairs(freeze))
+    except ValueError:
+        raise ValueError(
+            f"freeze={brief(freeze)} is not a span of time. Give (start, end) in seconds, the "
+            "earlier first, or a list of such pairs."
+        ) from None
 
 
 def _check_sizes(channel: Plant, *names: str) -> None:

@@ -14,6 +14,7 @@ from .._kernels import Code, Matrix, Port, Record, Routine, Vector
 from ._wiring import Wiring
 
 MAX_DELAY = 10_000_000  # samples times inputs
+_ROUNDING = 1e-6  # of a time, in samples: 3 * 0.3 falls just short of 0.9
 
 
 class _Effect(Record):
@@ -68,6 +69,12 @@ class Line:
 
     def scale(self, value: Array) -> None:
         self._add(_scale, _Fed, value=value)
+
+    def hold(self, refresh: float, starts: Array, ends: Array) -> None:
+        dt = self.wiring.dt
+        if refresh > dt or starts.size:
+            fields = {"period": max(refresh, dt), "margin": _ROUNDING * dt}
+            self._add(_hold, _Hold, time=self.wiring.time, starts=starts, ends=ends, **fields)
 
     def drop(self, draw: Array, probability: float) -> None:
         self._add(_drop, _Dropout, draw=draw, probability=probability)
@@ -157,6 +164,29 @@ def _offset(b: _Fed) -> int:
 
 def _scale(b: _Fed) -> int:
     b.y[0] = b.u[0] * (1 + b.value[0])
+    return Code.OK
+
+
+class _Hold(_Effect):
+    period: Final[float]  # between refreshes [s]
+    margin: Final[float]  # for the rounding of times [s]
+    starts: Final[Vector]  # of the spells in which it is frozen [s]
+    ends: Final[Vector]  # [s]
+    time: Port  # the start of the sample [s]
+    due: float = 0.0  # the next refresh [s]
+    started: bool = False
+
+
+def _hold(b: _Hold) -> int:
+    now = b.time[0] + b.margin
+    fresh = now >= b.due
+    if fresh:
+        b.due = (np.floor(now / b.period) + 1) * b.period
+    for i in range(b.starts.size):
+        if b.starts[i] <= now < b.ends[i]:
+            fresh = False
+    if fresh or not b.started:
+        b.y[0], b.started = b.u[0], True
     return Code.OK
 
 

@@ -137,6 +137,35 @@ def test_the_share_of_dropped_samples(dropout):
     assert lost.mean() == pytest.approx(dropout, abs=0.01)
 
 
+@pytest.mark.parametrize(
+    ("settings", "dt", "expected"),
+    [
+        ({"refresh": 3}, 1, [0, 0, 0, 3, 3, 3, 6, 6]),
+        ({"refresh": 0.9}, 0.3, [0, 0, 0, 3, 3, 3, 6, 6]),
+        ({"refresh": 2.5}, 1, [0, 0, 0, 3, 3, 5, 5, 5]),
+        ({"refresh": 0.4}, 1, [0, 1, 2, 3, 4, 5, 6, 7]),
+        ({"freeze": (0.9, 1.8)}, 0.3, [0, 1, 2, 2, 2, 2, 6, 7]),
+        ({"freeze": [(0, 2), (5, None)]}, 1, [0, 0, 2, 3, 4, 4, 4, 4]),
+        ({"refresh": 2, "freeze": (2, 5)}, 1, [0, 0, 0, 0, 0, 0, 6, 6]),
+    ],
+)
+def test_a_slow_or_frozen_sensor_repeats_its_reading(settings, dt, expected):
+    result = open_loop(Sensor(**settings), np.arange(8) + 10, dt=dt)
+    assert_array_equal(result.measured - 10, expected)
+    assert_array_equal(result.cost - 10, np.arange(8))
+
+
+def test_a_repeated_reading_keeps_its_noise():
+    fresh = through(Sensor(noise=1), np.zeros(12))
+    assert_array_equal(through(Sensor(noise=1, refresh=4), np.zeros(12)), fresh[::4].repeat(4))
+
+
+@pytest.mark.parametrize("bad", [{"refresh": -1}, {"freeze": 5}, {"freeze": (9, 2)}])
+def test_a_bad_refresh_or_freeze_is_named(bad):
+    with pytest.raises(ValueError, match=next(iter(bad))):
+        Sensor(**bad)
+
+
 def test_a_seed_gives_the_same_noise_whatever_else_is_in_the_loop():
     alone = through(Sensor(noise=1), np.zeros(500), seed=3)
     lossy = through(Sensor(noise=1, dropout=0.3), np.zeros(500), seed=3)
