@@ -3,6 +3,9 @@
 It sets a valve, which lags, to get the most power from a plant whose best opening is 0.6.
 """
 
+import tempfile
+from pathlib import Path
+
 import control as ct
 import matplotlib.pyplot as plt
 import numpy as np
@@ -29,4 +32,6 @@ time = np.arange(1500) * dt
 response = ct.input_output_response(loop, time, np.random.default_rng(0).normal(0, 0.002, 1500))
 print(f"Opening {response.outputs[0, -1]:.3f}, power {response.outputs[2, -200:].mean():.3f}")
 response.plot()
-plt.savefig("control_diagram.png")
+figure = Path(tempfile.mkdtemp(), "control_diagram.png")
+plt.savefig(figure)
+print(f"The figure is in {figure}")

@@ -1,5 +1,8 @@
 """Bring your own ODE: the feed rate that gets the most product out of a stirred tank."""
 
+import tempfile
+from pathlib import Path
+
 import ncmes
 
 
@@ -21,4 +24,6 @@ result = ncmes.simulate(controller, plant, duration=5000)
 print(
     f"Feed rate {result.final_estimate[0]:.3f} /s. In theory the best is {(0.4 * 0.1) ** 0.5:.3f}."
 )
-result.plot().savefig("own_plant.png")
+figure = Path(tempfile.mkdtemp(), "own_plant.png")
+result.plot().savefig(figure)
+print(f"The figure is in {figure}")

@@ -9,13 +9,14 @@ import copy
 import math
 import multiprocessing
 import random
+import tempfile
 import time
 from pathlib import Path
 
 import ncmes
 
 DT = 0.002  # sample period [s]
-CHECKPOINT = Path("realtime-checkpoint.json")
+CHECKPOINT = Path(tempfile.gettempdir(), "ncmes-realtime-checkpoint.json")
 
 
 def plant(line):

@@ -1,5 +1,8 @@
 """Steer the wakes of a row of three wind turbines in FLORIS. This needs ``pip install floris``."""
 
+import tempfile
+from pathlib import Path
+
 from floris import FlorisModel
 
 import ncmes
@@ -33,4 +36,6 @@ result = ncmes.simulate(controller, plant, steps=480)
 
 gain = result.cost[-120:].mean() / power([0, 0]) - 1
 print(f"Yaw {result.final_estimate.round(1)}°: {100 * gain:.1f} % more power, probing included")
-result.plot().savefig("yaw_steering.png")
+figure = Path(tempfile.mkdtemp(), "yaw_steering.png")
+result.plot().savefig(figure)
+print(f"The figure is in {figure}")

@@ -17,7 +17,9 @@ from ._law import Loop as Loop
 from ._law import clamp as clamp
 from ._loading import load_controller
 from ._ncm import NCM
+from ._newton import NewtonESC
 from ._perturb_observe import PerturbObserve
+from ._proportional_integral import PIESC
 from ._queries import AskTell as AskTell
 from ._queries import Description as Description
 from ._queries import describe as describe
@@ -30,12 +32,14 @@ from ._status import Status
 
 __all__ = [
     "NCM",
+    "PIESC",
     "SPSA",
     "AdaptiveNCM",
     "BoundedESC",
     "ClassicalESC",
     "Controller",
     "KieferWolfowitz",
+    "NewtonESC",
     "PerturbObserve",
     "RandomDirections",
     "Status",

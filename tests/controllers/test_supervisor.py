@@ -14,6 +14,8 @@ from scipy.optimize import Bounds
 
 import ncmes
 
+FIT_A_MODEL = {"newton", "pi"}  # and leave bad samples out of the fit
+
 
 @pytest.fixture(params=CONTROLLERS)
 def make(request):
@@ -93,12 +95,20 @@ def test_rate_limit_slows_the_probes_and_still_converges(make):
 
 
 @pytest.mark.parametrize("bad", [None, np.nan, np.inf, -np.inf, 10**400, np.ma.masked])
-def test_a_bad_sample_counts_as_the_last_good_one(make, bad):
+@pytest.mark.parametrize("kind", sorted(CONTROLLERS.keys() - FIT_A_MODEL))
+def test_a_bad_sample_counts_as_the_last_good_one(kind, bad):
+    make = CONTROLLERS[kind]
     costs = np.random.default_rng(0).random(100)
     controller = make([0, 1])
     probes = drive(controller, lambda u, k: bad if k % 7 == 3 else costs[k], 100)
     assert_array_equal(probes, drive(make([0, 1]), lambda u, k: costs[k - (k % 7 == 3)], 100))
     assert (controller.status.rejected, controller.status.samples) == (14, 100)
+
+
+def test_converges_although_one_sample_in_seven_is_bad(make):
+    controller = make([0, 1])
+    drive(controller, lambda u, k: None if k % 7 == 3 else bowl(u), 9000)
+    assert_allclose(controller.estimate, [1, 2], atol=0.1)
 
 
 @pytest.mark.parametrize(

@@ -1,5 +1,6 @@
 """Every code block of the manual runs, and every example, and every link leads somewhere."""
 
+import importlib
 import os
 import re
 import subprocess
@@ -28,16 +29,22 @@ def succeeds(*command):
 
 @pytest.mark.filterwarnings("ignore")
 @pytest.mark.parametrize("page", PAGES, ids=lambda page: page.name)
-def test_page(page):
-    """A TOML block whose first line is a comment with a file's name is saved as that file."""
+def test_page(page, monkeypatch):
+    """A block whose first line is a comment with a file's name is saved as that file."""
     import matplotlib.pyplot as plt
 
     text, scope = page.read_text(encoding="utf-8"), {"__name__": "__main__"}
+    monkeypatch.syspath_prepend(Path.cwd())
     if "`tank.fmu`" in text:
         build_tank(Path.cwd())
     for language, code in re.findall(r"^```(\w*)\n(.*?)^```", text, re.MULTILINE | re.DOTALL):
         assert language in ("python", "sh", "toml", "c", "text", "math")
-        if language == "python":
+        if module := re.match(r"# (\w+\.py)\n", code):
+            Path(module[1]).write_text(code, encoding="utf-8")
+            importlib.invalidate_caches()
+            if (example := ROOT / "examples" / module[1]).exists():
+                assert code[module.end() :] == example.read_text(encoding="utf-8")
+        elif language == "python":
             exec(compile(code, page.name, "exec"), scope)
         elif language == "toml":
             Path(re.match(r"# (\S+\.toml)\n", code)[1]).write_text(code, encoding="utf-8")
@@ -57,4 +64,6 @@ def test_page(page):
 
 @pytest.mark.parametrize("example", sorted((ROOT / "examples").glob("*.py")), ids=lambda f: f.name)
 def test_example(example):
-    assert succeeds(sys.executable, example)
+    printed = succeeds(sys.executable, example)
+    assert printed or "(ncmes.Controller)" in example.read_text(encoding="utf-8")
+    assert not list(Path.cwd().iterdir())
