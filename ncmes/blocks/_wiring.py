@@ -30,6 +30,7 @@ class Wiring:
     def __init__(self, inputs: int, dt: float, *, ideal: bool = False) -> None:
         self.dt, self.ideal = dt, ideal
         self.time = np.zeros(1)
+        self.steps: int | None = None  # the length of the run, where it is known [samples]
         self.stages: list[Routine] = []
         self.feeds: list[Feed] = []
         self.states: dict[str, Array] = {}
@@ -41,6 +42,7 @@ class Wiring:
         self.cost_map: object = None  # the last block that is not linear
         self.resolution = np.zeros(inputs)  # of the actuator
         self.cleanup = contextlib.ExitStack()
+        self.exclusive = ""  # names a part of the plant that a process can hold only once
         self.cautions: list[Callable[[], str]] = []  # each says what makes a finished run suspect
         # What is known of the optimum. The `references` keep it up to date, if it `moves`.
         self.optimum: Array | None = None

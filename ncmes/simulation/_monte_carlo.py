@@ -19,7 +19,7 @@ from ._cautions import cautions
 from ._ensemble import QUANTILES, Ensemble
 from ._lag import warn_of_lag
 from ._loop import BEST, COST, ERROR, GOOD, SWING
-from ._parallel import chosen, gather
+from ._parallel import chosen, gather, refuse_threads
 from ._run import Run, seed_sequence
 from ._simulate import length
 
@@ -72,7 +72,7 @@ def monte_carlo(
     trial = Trial(controller, plant, length(controller, steps, duration), seed, starts, tolerance)
     tasks = [(trial, *span) for span in trial.spans(runs)]
     batches, done = {}, 0
-    with chosen(executor, interpreted=trial.check(check_lag)) as pool:
+    with chosen(executor, interpreted=trial.check(check_lag, executor)) as pool:
         for (_, first, last), batch in gather(pool, Trial.batch, tasks):
             batches[first], done = batch, done + last - first
             if progress:
@@ -111,12 +111,13 @@ class Trial:
         size = max(1, min(_BATCH_RUNS, _BATCH_SAMPLES // self.steps, runs // 8))
         return [(first, min(first + size, runs)) for first in range(0, runs, size)]
 
-    def check(self, check_lag: bool = False) -> bool:
+    def check(self, check_lag: bool = False, executor: Executor | None = None) -> bool:
         """Raise what the first run would raise, and say whether the loop enters Python."""
         if self.tolerance is not None:
             number("tolerance", self.tolerance, above=0)
         controller, plant, seed = self._draw(0)
         with Run(connection(controller), plant, self.steps, seed, every=self.every) as run:
+            refuse_threads(executor, run.wiring.exclusive)
             if check_lag:
                 warn_of_lag(controller, plant, self.steps)
             return run.routine.interpreted

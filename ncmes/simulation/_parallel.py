@@ -44,6 +44,15 @@ def chosen(executor: Any, *, interpreted: bool) -> Iterator[Executor | None]:
             yield threads
 
 
+def refuse_threads(executor: Any, exclusive: str) -> None:
+    """Raise if runs would share a process that can hold what `exclusive` names only once."""
+    if exclusive and isinstance(executor, ThreadPoolExecutor):
+        raise ValueError(
+            f"{exclusive} can run only once in a process, so threads cannot share its runs. "
+            "Give a ProcessPoolExecutor, or no executor."
+        )
+
+
 def gather(
     executor: Executor | None, function: Callable[..., _T], tasks: Iterable[tuple[Any, ...]]
 ) -> Iterator[tuple[tuple[Any, ...], _T]]:

@@ -52,6 +52,7 @@ class Run:
         self.controller, self.steps, self.every = controller, steps, every
         self._metered, self.amplitude = metered, controller.description.amplitude
         self.wiring = wiring = Wiring(controller.probe.size, controller.description.dt, ideal=ideal)
+        wiring.steps = steps
         with wiring.cleanup:  # releases what the plant holds, if setting up fails
             self._set_up(connect(plant, wiring, controller.probe), stop)
             self._begin(seed)

@@ -139,7 +139,7 @@ def run_study(
     check_lag = flag("check_lag", settings.get("check_lag", True))
     trials, interpreted = [case.trial() for case in asked], False
     for case, trial in zip(asked, trials, strict=True):
-        interpreted |= trial.check(check_lag and case.tune is None)
+        interpreted |= trial.check(check_lag and case.tune is None, executor)
         if case.tune is not None:
             case.check_tuning(trial)
     _check_pairs(asked, trials)
