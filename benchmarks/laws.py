@@ -91,6 +91,7 @@ def own_law() -> None:
     plant, steps = ncmes.StaticMap("(u[0] - 3)**2 + 1", 1), 2_000_000
     controllers = {
         "`SlidingMode`, a user's": example["SlidingMode"]([0], 0.2, 1, 0.5, dt=0.01),
+        "`PerturbObserve`": ncmes.PerturbObserve([0], 0.2, dt=0.01),
         "`BoundedESC`": ncmes.BoundedESC([0], 0.2, 1, dt=0.01),
     }
     jobs = [lambda c=c: ncmes.simulate(c, plant, steps, every=1000) for c in controllers.values()]

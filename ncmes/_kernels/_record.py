@@ -191,7 +191,7 @@ def _declared(cls: type[Record], name: str, hint: Any, default: Any) -> Field:
 
 
 def _kind(hint: Any) -> Kind | None:
-    origin = hint.__bound__ if isinstance(hint, TypeVar) else typing.get_origin(hint) or hint
+    origin: Any = hint.__bound__ if isinstance(hint, TypeVar) else typing.get_origin(hint) or hint
     known = {float: Kind.FLOAT, int: Kind.INT, bool: Kind.BOOL, np.ndarray: Kind.ARRAY}
     if origin in known or origin is typing.get_origin(Array):
         return known.get(origin, Kind.ARRAY)

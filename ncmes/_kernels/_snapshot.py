@@ -14,10 +14,11 @@ import weakref
 from collections.abc import Callable, Iterator
 from dataclasses import dataclass, field
 from types import CellType, CodeType, FunctionType, ModuleType
-from typing import Any
+from typing import Any, cast
 
 import numba
 import numpy as np
+from numba.core.dispatcher import Dispatcher
 from numba.core.registry import cpu_target
 
 # Numba has its own versions of what these offer, which their versions in the key stand for.
@@ -67,10 +68,10 @@ def _package(value: object) -> str:
     return str(getattr(value, "__module__", "")).partition(".")[0]
 
 
-def _source(value: object) -> FunctionType | None:
+def _source(value: Any) -> FunctionType | None:
     """The Python function to compile for `value`, unless Numba has its own version of it."""
-    if numba.extending.is_jitted(value):  # whose own machine code holds the values of back then
-        return value.py_func  # type: ignore[attr-defined]
+    if isinstance(value, Dispatcher):  # whose own machine code holds the values of back then
+        return cast(FunctionType, value.py_func)
     if not isinstance(value, FunctionType) or _package(value) in _LIBRARIES:
         return None
     cpu_target.typing_context.refresh()
@@ -125,7 +126,7 @@ class _Walk:
         if isinstance(value, enum.Enum):
             return value.name, self.describe(value.value, names)
         if isinstance(value, enum.EnumType):
-            return [self.describe(member, names) for member in value.__members__.values()]  # type: ignore[attr-defined]
+            return self.describe(tuple(cast(Any, value).__members__.values()), names)
         if isinstance(value, CodeType):
             head = value.co_argcount, value.co_kwonlyargcount, value.co_varnames, value.co_freevars
             body = value.co_code, value.co_exceptiontable, value.co_names
@@ -152,10 +153,10 @@ class _Walk:
         return [(name, self.describe(part, names)) for name, part in parts.items()]
 
 
-def _options(function: Any) -> dict[str, object]:
+def _options(function: Any) -> dict[str, Any]:
     # Our kernels keep within their arrays, and `restore` guards their indices. Others' are checked.
     ours = {"error_model": "numpy", "forceinline": True, "boundscheck": not _is_ours(function)}
-    if not numba.extending.is_jitted(function):
+    if not isinstance(function, Dispatcher):
         return ours
     given = {name: value for name, value in function.targetoptions.items() if name != "nopython"}
     return given | {"locals": function.locals, "boundscheck": True}

@@ -4,7 +4,7 @@ import noisyopt
 import numpy as np
 import pytest
 from cernml.extremum_seeking import ExtremumSeeker
-from loops import BOWL, bowl, drive
+from loops import BOWL, CONTROLLERS, bowl, drive
 from numpy.testing import assert_allclose
 from scipy import signal
 
@@ -108,6 +108,24 @@ def test_clipping_saves_a_linear_law_from_outliers(make):
     clipped = ncmes.simulate(make(clip=3), plant, 20_000).estimate[5000:]
     plain = ncmes.simulate(make(bounds=(-50, 50)), plant, 20_000).estimate[5000:]
     assert np.abs(clipped - [1, 2]).max() < 0.1 < 5 < np.abs(plain - [1, 2]).max()
+
+
+@pytest.mark.parametrize("sign", [1, -1])
+@pytest.mark.parametrize(
+    "kind", ["classical", "bounded", "spsa", "kiefer-wolfowitz", "perturb-observe", "newton"]
+)
+def test_the_gradient_in_the_status_is_that_of_a_plane(kind, sign):
+    controller, found = CONTROLLERS[kind]([0], maximize=sign < 0), []
+    for _ in range(100):
+        drive(controller, lambda u, k: 0.2 * u[0], 16)
+        found.append(controller.status.gradient)
+    assert_allclose(np.mean(found[20:]), 0.2, rtol=0.15)
+
+
+def test_classical_esc_keeps_its_centre_on_a_bound_so_half_of_each_cycle_probes_inside():
+    controller = ncmes.ClassicalESC([0], 0.1, 5.0, bounds=(-1, 0.5))
+    probes = drive(controller, lambda u, k: -u[0], 320)[-64:].reshape(4, 16)
+    assert (probes.min(axis=1) <= 0.5 - 0.099).all()
 
 
 def test_a_frequency_past_nyquist_is_refused():

@@ -1,0 +1,100 @@
+"""A law that is written outside the package gets all that ours do."""
+
+import dataclasses
+import math
+import runpy
+from pathlib import Path
+
+import numpy as np
+import pytest
+from loops import drive
+from numpy.testing import assert_allclose, assert_array_equal
+
+import ncmes
+from ncmes.laws import Law, Loop, Record, Vector
+
+FILE = Path(__file__).parents[2] / "examples" / "sliding_mode.py"
+SlidingMode = runpy.run_path(str(FILE), run_name="sliding_mode")["SlidingMode"]
+BOWL = "(u[0] - 3)**2 + 1"
+
+
+def sliding(**settings):
+    return SlidingMode([0], 0.2, speed=1, rate=0.5, dt=0.01, **settings)
+
+
+def bowl(u, k):
+    return (u[0] - 3) ** 2 + 1
+
+
+def test_the_file_is_short():
+    assert len(FILE.read_text(encoding="utf-8").splitlines()) <= 40
+
+
+@pytest.mark.parametrize("sign", [1, -1])
+def test_the_cost_slides_down_its_ramp_and_then_swings_about_the_optimum(sign):
+    plant = ncmes.StaticMap(f"sign * ({BOWL})", 1, parameters={"sign": sign})
+    result = ncmes.simulate(sliding(maximize=sign < 0), plant, duration=30)
+    assert sign * (result.cost[200] - result.cost[1200]) == pytest.approx(0.5 * 10, abs=0.2)
+    assert_allclose([result.u[-200:].min(), result.u[-200:].max()], [2.8, 3.2], atol=0.03)
+    assert result.controller.status.trouble is None
+
+
+def test_it_keeps_bounds_and_a_rate_limit_through_bad_samples():
+    controller = sliding(bounds=(-1, 2), max_step=0.006)
+    probes = drive(controller, lambda u, k: None if k % 11 == 5 else bowl(u, k), 6000)
+    assert probes.max() == 2 and np.abs(np.diff(probes[:, 0])).max() <= 0.006 + 1e-15
+    assert_allclose(controller.estimate, 2, atol=0.2)
+    drive(controller, lambda u, k: None, 500)
+    assert "bad" in controller.status.trouble
+
+
+def test_it_resumes_bit_for_bit(tmp_path):
+    drive(controller := sliding(), bowl, 777)
+    controller.save(tmp_path / "saved.json")
+    loaded = ncmes.load_controller(tmp_path / "saved.json")
+    assert_array_equal(drive(loaded, bowl, 2000), drive(controller, bowl, 2000))
+
+
+def test_tuning_finds_a_faster_ramp():
+    tuning = ncmes.tune(sliding(), ncmes.StaticMap(BOWL, 1), duration=30, budget=30, runs=1)
+    assert tuning.settings["rate"] > 0.5 and tuning.after.value < tuning.before.value / 2
+
+
+def test_it_is_a_python_control_block():
+    import control as ct
+
+    costs = np.random.default_rng(0).random(50)
+    response = ct.input_output_response(ncmes.to_control(sliding()), 0.01 * np.arange(50), costs)
+    assert_array_equal(response.outputs[0], drive(sliding(), lambda u, k: costs[k], 50)[:, 0])
+
+
+class Table(Record):
+    index: int = 0
+    values: Vector
+
+
+def past_the_end(s: Table, loop: Loop) -> None:
+    s.index += 1
+    loop.trouble, loop.advice = 1 if loop.cost > 5 else 0, math.sqrt(abs(loop.cost))
+    loop.centre[0] = loop.target[0] = s.values[s.index]
+
+
+@dataclasses.dataclass(eq=False)
+class Reader(ncmes.Controller):
+    amplitude: float = 1.0
+
+    def law(self):
+        return Law(past_the_end, Table(values=np.zeros(3)), troubles=["Too high by {advice}."])
+
+
+def test_a_law_reports_a_trouble_of_its_own_until_it_clears():
+    (controller := Reader([0])).tell(9)
+    assert controller.status.trouble == "Too high by 3."
+    controller.tell(1)
+    assert controller.status.trouble is None
+
+
+def test_an_index_outside_an_array_is_an_error_at_its_line():
+    with pytest.raises(IndexError) as caught:
+        drive(Reader([0]), bowl, 5)
+    assert "s.values[s.index]" in str(caught.traceback[-1].statement)

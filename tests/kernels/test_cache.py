@@ -1,0 +1,122 @@
+"""Machine code is reused only while it is right, and its store heals and bounds itself."""
+
+import os
+import subprocess
+import sys
+import types
+
+import numba
+import numpy as np
+import pytest
+
+import ncmes
+from ncmes._kernels import _cache
+
+config = types.ModuleType("config")
+config.inner = types.ModuleType("inner")
+
+
+def cost_at_one(function):
+    return ncmes.open_loop(ncmes.StaticMap(function, 1, compile=True), [1.0]).cost[0]
+
+
+def scaled(x):
+    return config.gain * x
+
+
+jitted = numba.njit(scaled)
+READERS = {
+    "a module": lambda u: config.gain * u[0],
+    "a module in a module": lambda u: config.inner.gain * u[0],
+    "an array": lambda u: config.table[1] * u[0],
+    "a helper": lambda u: scaled(u[0]),
+    "a compiled helper": lambda u: jitted(u[0]),
+}
+
+
+@pytest.mark.parametrize("through", READERS)
+def test_a_changed_constant_is_seen_however_it_is_reached(through):
+    config.table = np.zeros(2)
+    for gain in (2.0, 3.0):
+        config.gain = config.inner.gain = config.table[1] = gain
+        assert cost_at_one(READERS[through]) == gain
+
+
+def test_closures_of_one_function_keep_their_own_values():
+    assert [cost_at_one(lambda u, gain=gain: gain * u[0]) for gain in (2.0, 3.0)] == [2, 3]
+
+
+@pytest.fixture
+def python(tmp_path):
+    """Run a script in a new process with a cache of its own, and return what it prints."""
+
+    def run(script, **variables):
+        environment = os.environ | {"NUMBA_CACHE_DIR": str(tmp_path / "cache")} | variables
+        command = [sys.executable, "-B", "-c", script]
+        done = subprocess.run(
+            command, cwd=tmp_path, env=environment, capture_output=True, text=True
+        )
+        assert done.returncode == 0, done.stderr
+        return done.stdout.strip()
+
+    return run
+
+
+COUNTER = """
+from ncmes._kernels import Record, Routine
+
+class Counter(Record):
+    total: int = 0
+
+def add(c: Counter) -> int:
+    c.total += {step}
+    return 1
+
+def once():
+    Routine(add, counter := Counter())()
+    print(counter.total)
+"""
+
+
+def test_a_damaged_cache_is_compiled_again(python, tmp_path):
+    (tmp_path / "counter.py").write_text(COUNTER.format(step=2))
+    assert python("import counter; counter.once()") == "2"
+    (file,) = (tmp_path / "cache" / "ncmes").iterdir()
+    whole = file.read_bytes()
+    for damaged in (whole[: len(whole) // 2], whole[:-99] + bytes(99)):
+        file.write_bytes(damaged)
+        assert python("import counter; counter.once()") == "2"
+        assert _cache._checksum(file.name, file.read_bytes()[32:]) == file.read_bytes()[:32]
+
+
+def test_a_file_that_is_edited_after_its_import_does_not_spoil_the_next_start(python, tmp_path):
+    (tmp_path / "counter.py").write_text(COUNTER.format(step=2))
+    edit = f"open('counter.py', 'w').write({COUNTER.format(step=5)!r})"
+    assert python(f"import counter; {edit}; counter.once()") == "2"
+    assert python("import counter; counter.once()") == "5"
+
+
+def test_the_cache_drops_what_was_used_least_recently(tmp_path, monkeypatch):
+    monkeypatch.setenv("NUMBA_CACHE_DIR", str(tmp_path))
+    monkeypatch.setattr(_cache, "MOST_BYTES", 3500)
+    for age, key in enumerate("abc"):
+        _cache.write(key, bytes(1000))
+        os.utime(tmp_path / "ncmes" / key, (age, age))
+    _cache.read("a")
+    _cache.write("d", bytes(1000))
+    assert [key for key in "abcd" if _cache.read(key)] == ["a", "c", "d"]
+
+
+def test_everything_runs_with_the_compiler_switched_off(python):
+    script = """if True:
+        import ncmes
+        lag = ncmes.ODE({"x": "5 * (u[0] - x)"}, {"x": 0}, "(x - 1)**2", 1)
+        square = ncmes.StaticMap(lambda u: 2 * u[0], 1, compile=True)
+        plant = ncmes.Actuator(delay=0.1) >> lag >> square >> ncmes.Sensor(noise=0.001)
+        result = ncmes.simulate(ncmes.NCM([0.5], 0.1), plant, 200)
+        ensemble = ncmes.monte_carlo(ncmes.SPSA([0.5], 0.1, 0.01), plant, 20, 2)
+        found = [*result.final_estimate, *ensemble.mean_cost]
+    """
+    exec(script, scope := {})
+    printed = python(script + "\nprint(*found)", NUMBA_DISABLE_JIT="1")
+    np.testing.assert_allclose(np.array(printed.split(), float), scope["found"], rtol=1e-9)
