@@ -11,11 +11,13 @@ from pathlib import Path
 import numpy as np
 from _measure import best_times, table
 from scipy.optimize import differential_evolution
+from scipy.signal import lfilter
 
 import ncmes
 
 HESSIAN = np.array([[100.0, 30], [30, 20]])
 LAG, BAND, LARGEST_INPUT, STEPS = 50, 0.15, 10, 3000
+LAGGING = ncmes.Actuator(lag=LAG) >> ncmes.StaticMap("(u[0] - 3)**2 + 1", 1)
 
 
 def decay_rate(controller: ncmes.Controller, hessian: np.ndarray) -> float:
@@ -44,12 +46,10 @@ def newton() -> None:
 
 def settling(controller: ncmes.Controller, frequency: float) -> float:
     """Samples until the lag's output, averaged over a cycle of the dither, stays in the band."""
-    weight, x, states = -math.expm1(-1 / LAG), 0.0, []
-    for _ in range(STEPS):
-        if abs(u := controller.ask()[0]) > LARGEST_INPUT:
-            return 3 * STEPS - len(states)
-        states.append(x := x + weight * (u - x))
-        controller.tell((x - 3) ** 2 + 1)
+    u = ncmes.simulate(controller, LAGGING, STEPS, check_lag=False).u[:, 0]
+    if np.abs(u).max() > LARGEST_INPUT:
+        return 3 * STEPS - np.argmax(np.abs(u) > LARGEST_INPUT)
+    states = lfilter([-math.expm1(-1 / LAG)], [1, -math.exp(-1 / LAG)], u)
     cycle = round(math.tau / frequency)
     error = np.abs(np.convolve(states, np.ones(cycle) / cycle, "valid") - 3)
     return np.flatnonzero(error > BAND)[-1] + cycle + error[-1]

@@ -1,4 +1,4 @@
-"""Sequences as CSV files: a title line, a header, and one row for each step."""
+"""Sequences from CSV files: a title line, a header, and one row for each step."""
 
 from __future__ import annotations
 
@@ -7,21 +7,12 @@ import re
 import numpy as np
 from numpy.typing import ArrayLike
 
-from .._files import StrPath, check_format, write_text
+from .._files import StrPath, check_format
 from .._tables import Table
 from ._limits import check_alpha
 from ._sequence import Sequence
 
 _TITLE = re.compile(r"sequence\W+format\W*(\d{1,9})\W+alpha\W*?\(([^()]*)\)", re.IGNORECASE)
-
-
-def save(sequence: Sequence, path: StrPath) -> None:
-    """Write `sequence`. Both leading lines are comments, so `numpy.loadtxt` reads the file."""
-    names = [f"{row}{i}" for row in "uv" for i in range(sequence.inputs)]
-    alpha = " ".join(map(repr, sequence.alpha))
-    lines = [f"# ncmes sequence format 1 alpha ({alpha})", f"# {','.join(names)}"]
-    lines += [",".join(map(repr, step)) for step in sequence.W.T.tolist()]
-    write_text(path, "\n".join(lines) + "\n")
 
 
 def load_sequence(

@@ -7,7 +7,7 @@ import numpy as np
 from numpy.typing import ArrayLike
 
 from .._checks import Array, floats
-from .._files import StrPath
+from .._files import StrPath, write_text
 from ._limits import check_alpha, check_inputs, check_period
 
 # A row's sum, over the sum of its magnitudes. Six significant digits stay below this.
@@ -128,9 +128,12 @@ class Sequence:
 
     def save(self, path: StrPath) -> None:
         """Write a CSV file with one row for each step. `load_sequence` reads it back."""
-        from ._csv import save
-
-        save(self, path)
+        names = [f"{row}{i}" for row in "uv" for i in range(self.inputs)]
+        alpha = " ".join(map(repr, self._alpha))
+        # Both leading lines are comments, so `numpy.loadtxt` reads the file.
+        lines = [f"# ncmes sequence format 1 alpha ({alpha})", f"# {','.join(names)}"]
+        lines += [",".join(map(repr, step)) for step in self._W.T.tolist()]
+        write_text(path, "\n".join(lines) + "\n")
 
     def __reduce__(self) -> tuple[Any, ...]:
         # Rebuilding keeps the arrays of a copy read-only.

@@ -112,7 +112,7 @@ def test_everything_runs_with_the_compiler_switched_off(python):
         import ncmes
         lag = ncmes.ODE({"x": "5 * (u[0] - x)"}, {"x": 0}, "(x - 1)**2", 1)
         square = ncmes.StaticMap(lambda u: 2 * u[0], 1, compile=True)
-        plant = ncmes.Actuator(delay=0.1) >> lag >> square >> ncmes.Sensor(noise=0.001)
+        plant = ncmes.Actuator(delay=1) >> lag >> square >> ncmes.Sensor(noise=0.001)
         result = ncmes.simulate(ncmes.NCM([0.5], 0.1), plant, 200)
         ensemble = ncmes.monte_carlo(ncmes.SPSA([0.5], 0.1, 0.01), plant, 20, 2)
         found = [*result.final_estimate, *ensemble.mean_cost]
