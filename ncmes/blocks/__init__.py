@@ -1,7 +1,7 @@
 """What plants are built from."""
 
 from ._channels import Actuator, Sensor
-from ._fmu_plant import FMU
+from ._fmu import FMU
 from ._from_control import from_control
 from ._linear import LinearSystem, TransferFunction
 from ._ode import ODE

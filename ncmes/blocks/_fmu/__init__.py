@@ -1,0 +1,3 @@
+"""A functional mock-up unit as a plant."""
+
+from ._plant import FMU as FMU
