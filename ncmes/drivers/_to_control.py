@@ -3,6 +3,7 @@
 from __future__ import annotations
 
 import copy
+import zlib
 from typing import TYPE_CHECKING, Any, NoReturn
 
 import numpy as np
@@ -38,6 +39,7 @@ def to_control(controller: Controller, *, name: str | None = None) -> NonlinearI
         With the controller's `dt`, the input ``cost``, and the outputs ``u[i]`` and
         ``estimate[i]``. An initial state of zeros, which is python-control's default, stands for
         the controller as it was handed over. The last state of one response continues it exactly.
+        Any other state is refused.
     """
     if not isinstance(controller, Controller):
         raise TypeError(f"controller={brief(controller)} is not a controller. Try NCM(x0, 0.1).")
@@ -65,14 +67,15 @@ def _label(name: str) -> str:
 class _Flat:
     """A controller whose memory is a vector that python-control keeps.
 
-    The first entry says whether the rest is valid. Storing differences from the initial state
-    would also make zero its name, but would round.
+    The first entry is a checksum of the rest, which is never zero. Compiled code trusts the indices
+    in a state, and only a law's author knows which entries those are, so a state that was made up
+    or changed must not reach it.
     """
 
     def __init__(self, controller: Controller) -> None:
         self._controller = copy.deepcopy(controller)
         self._places: dict[str, Any] = {}
-        self.labels = ["ncmes_valid"]
+        self.labels = ["ncmes_checksum"]
         for name, value in memory(controller).items():
             start = len(self.labels)
             if isinstance(value, np.ndarray):
@@ -82,6 +85,7 @@ class _Flat:
                 self.labels.append(_label(name))
                 self._places[name] = start
         self._shown = np.concatenate([self._places["loop.probe"], self._places["loop.estimate"]])
+        self._layout = zlib.crc32(" ".join(self.labels).encode())
         self._initial = self._packed()
 
     def update(self, t: float, x: Array, cost: Array, params: Any) -> Array:
@@ -98,9 +102,15 @@ class _Flat:
 
     def _valid(self, x: Array) -> Array:
         x = np.asarray(x, dtype=float)
-        if x[0] != 1 and x.any():
+        if not x.any():
+            return self._initial
+        if x.shape != self._initial.shape or x[0] != self._checksum(x):
             self._refuse(x, "")
-        return x if x[0] else self._initial
+        return x
+
+    def _checksum(self, x: Array) -> int:
+        # Neither the sign of a zero nor the bits of a NaN need survive a file.
+        return 1 + zlib.crc32(np.where(np.isnan(x[1:]), np.nan, x[1:] + 0.0).data, self._layout)
 
     def _refuse(self, x: Array, cause: str) -> NoReturn:
         raise ValueError(
@@ -109,7 +119,8 @@ class _Flat:
         ) from None
 
     def _packed(self) -> Array:
-        x = np.ones(len(self.labels))
+        x = np.empty(len(self.labels))
         for name, value in memory(self._controller).items():
             x[self._places[name]] = value
+        x[0] = self._checksum(x)
         return x

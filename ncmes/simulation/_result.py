@@ -152,12 +152,15 @@ class Result:
         return xr.Dataset(data, coords, {"format": 1, "content": "result", "facts": facts})
 
     def to_control(self) -> TimeResponseData:
-        """The run as python-control's response: `u` in; costs and estimates out."""
+        """The run as python-control's response: `u` in; costs and estimates out.
+
+        Its times are the ends of the samples, where all is read. Each `u` was held until then.
+        """
         from control import TimeResponseData
 
         n = len(self.input_names)
         return TimeResponseData(
-            self.time,
+            self.time + self.dt,
             np.vstack([self.measured, self.cost, self.estimate.T]),
             np.array(list(self.states.values())) if self.states else None,
             self.u.T,

@@ -133,6 +133,68 @@ def test_systems_in_series_are_their_product():
         assert_allclose(ours, expected, atol=1e-12)
 
 
+@pytest.mark.parametrize(
+    ("labels", "cost", "expected"),
+    [
+        (["y", "e"], "e**2", 9),
+        (["y", "e"], "y + 1e1 * e + 2.e0", 34),
+        (["a.b", "pi"], "a.b * pi", 6),
+        (["t", "e"], "y[0] * e", 6),
+        (["y", "min"], "min(min, 5) + y[0]", 5),
+        (["x[1]", "x[0]"], "x[0] - x[ 1 ]", 1),
+        (["y[1]", "y[2]"], "y[1]", 2),
+        (["y[1]", "y[2]"], "y[1] + 10 * y[2]", 32),
+        (["y[1]", "y[0]"], "y[0] + 10 * y[1]", 23),
+        (["y[1]", "y[2]"], "y[0] + 10 * y[1]", 32),
+    ],
+)
+def test_a_label_means_its_output(labels, cost, expected):
+    system = ct.ss([], [], [], [[2], [3]])
+    system.output_index = {label: i for i, label in enumerate(labels)}
+    assert open_loop(from_control(system, cost=cost), [1]).cost[0] == expected
+
+
+def static(function, **options):
+    return ct.nlsys(None, lambda t, x, u, p: function(u, p), inputs=1, outputs=1, **options)
+
+
+def differences(output):
+    return ct.nlsys(lambda t, x, u, p: u, output, inputs=1, outputs=1, states=1, dt=1)
+
+
+@pytest.mark.parametrize(
+    "system",
+    [
+        ct.series(ct.ss(ct.tf([1, -1], [1, 0], 1)), static(lambda u, p: u, dt=1)),
+        differences(lambda t, x, u, p: u - x),
+        differences(lambda t, x, u, p: np.sqrt(u) * x),
+        differences(lambda t, x, u, p: np.maximum(u, 5) - x),
+    ],
+    ids=["series", "difference", "product", "dead zone"],
+)
+def test_a_nonlinear_system_with_feedthrough_is_read_as_python_control_reads_it(system):
+    theirs = ct.input_output_response(system, np.arange(4), [1, 4, 9, 16]).outputs
+    assert_allclose(open_loop(from_control(system), [1, 4, 9, 16]).cost, theirs)
+
+
+def test_feedthrough_that_shows_only_in_the_run_fails_it():
+    system = differences(lambda t, x, u, p: u * (t > 1) - x)
+    with pytest.warns(RuntimeWarning, match="Give feedthrough=True"):
+        assert open_loop(from_control(system), [1, 4, 9, 16]).outcome == "failed"
+    result = open_loop(from_control(system, feedthrough=True), [1, 4, 9, 16])
+    assert_allclose(result.cost, [0, -1, 5, 7])
+
+
+def test_params_reach_a_system_at_any_depth():
+    system = static(lambda u, p: (u - p["best"]) ** 2, params={"best": 1.0})
+    for _ in range(3):
+        ends = {"inplist": [(0, 0)], "outlist": [(0, 0)]}
+        system = ct.interconnect([system], connections=False, params={"tau": 1}, **ends)
+        assert open_loop(from_control(system, params={"best": 3}), [0]).cost[0] == 9
+    with pytest.raises(ValueError, match="Did you mean 'best'"):
+        from_control(system, params={"bets": 3})
+
+
 def test_the_loop_closes_on_a_static_system_with_noise():
     system = ct.nlsys(None, lambda t, x, u, params: (u[0] - 2) ** 2, inputs=1, outputs=1)
     result = simulate(NCM([0], 0.2), from_control(system, noise=0.02), 3000)
@@ -149,6 +211,8 @@ def test_the_loop_closes_on_a_static_system_with_noise():
         (ct.tf(1, [1, 1]), {"x0": 1}, "x0=1 means nothing"),
         (ct.tf(1, [1, 1]), {"params": {"k": 1}}, "no effect"),
         (ct.ss(-1, 1, [[1], [2]], 0), {"noise": 0.1}, "Give a cost"),
+        (ct.ss(-1, 1, 1, 0, outputs="t"), {"cost": "t**2"}, "both the time and the label"),
+        (ct.ss(-1, 1, 1, 0, outputs="t"), {"cost": lambda t: t**2}, "both the time and the label"),
         (pendulum(), {"params": {"pul": 1}}, "Did you mean 'pull'"),
         (pendulum(), {"x0": [1, 2, 3]}, "3 values, but 2"),
         (pendulum(), {"cost": "y[1]"}, "has size 1"),

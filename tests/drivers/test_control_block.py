@@ -1,5 +1,6 @@
 """Our controllers inside python-control's diagrams."""
 
+import itertools
 import pickle
 import subprocess
 import sys
@@ -7,6 +8,7 @@ import sys
 import control as ct
 import numpy as np
 import pytest
+from loops import CONTROLLERS as ALL
 from numpy.testing import assert_allclose, assert_array_equal
 
 import ncmes
@@ -100,6 +102,37 @@ def test_a_made_up_state_is_refused():
         to_control(bowl)
 
 
+@pytest.mark.parametrize("name", [*ALL, "adaptive"])
+def test_a_wild_value_in_any_entry_of_a_state_is_refused(name):
+    block = to_control(ALL[name]([0, 1]) if name in ALL else ncmes.AdaptiveNCM([0, 1], 0.1))
+    reached = np.zeros(block.nstates)
+    for k in range(20):
+        reached = block.dynamics(k, reached, [np.sin(k)])
+    for i, wild in itertools.product(range(block.nstates), [1e12, -1e12, 1e300, np.inf, np.nan]):
+        state = reached.copy()
+        state[i] = wild
+        if not np.array_equal(state, reached, equal_nan=True):
+            with pytest.raises(ValueError, match="not a state of this controller"):
+                block.dynamics(0, state, [1.0])
+    with pytest.raises(ValueError, match="not a state of this controller"):
+        block.output(0, reached[:-1], [1.0])
+
+
+def test_a_state_survives_a_text_file_and_a_new_gain(tmp_path):
+    state = respond(to_control(NCM([0], 0.1, gain=1.0, dt=DT)), np.sin(np.arange(30))).x[:, -1]
+    np.savetxt(tmp_path / "state.txt", state)
+    faster = to_control(NCM([0], 0.1, gain=2.0, dt=DT))
+    response = respond(faster, np.zeros(2), initial_state=np.loadtxt(tmp_path / "state.txt"))
+    assert response.y[0, 0] == state[faster.find_state("probe[0]")]
+
+
+def test_a_time_response_has_each_value_at_its_time():
+    plant = from_control(ct.ss(-1, 1, 2, 0))
+    response = ncmes.open_loop(plant, np.ones(3), dt=0.5).to_control()
+    assert_allclose(response.x[0], 1 - np.exp(-response.time))
+    assert_allclose(response.y[1], 2 - 2 * np.exp(-response.time))
+
+
 @pytest.mark.parametrize("dynamic", [False, True])
 def test_a_result_becomes_a_time_response(dynamic):
     lags = from_control(ct.ss(-9 * np.eye(2), 9 * np.eye(2), np.eye(2), 0, states=["p", "q"]))
@@ -108,7 +141,11 @@ def test_a_result_becomes_a_time_response(dynamic):
     response = result.to_control()
     assert isinstance(response, ct.TimeResponseData)
     frame = response.to_pandas()
-    columns = {"time": result.time, "u[1]": result.u[:, 1], "estimate[0]": result.estimate[:, 0]}
+    columns = {
+        "time": result.time + DT,
+        "u[1]": result.u[:, 1],
+        "estimate[0]": result.estimate[:, 0],
+    }
     columns |= {"cost": result.cost, "measured": result.measured, **result.states}
     assert len(columns) == 5 + 2 * dynamic
     for name, values in columns.items():
