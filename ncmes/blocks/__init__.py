@@ -4,6 +4,7 @@ from ._channels import Actuator, Sensor
 from ._fmu import FMU
 from ._from_control import from_control
 from ._linear import LinearSystem, TransferFunction
+from ._lookup import LookupTable
 from ._ode import ODE
 from ._plant import Plant, Series
 from ._plant import connect as connect
@@ -16,6 +17,7 @@ __all__ = [
     "ODE",
     "Actuator",
     "LinearSystem",
+    "LookupTable",
     "Plant",
     "Sensor",
     "Series",

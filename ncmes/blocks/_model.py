@@ -3,12 +3,12 @@
 from __future__ import annotations
 
 from collections.abc import Mapping, Sequence
-from typing import Any
+from typing import Any, Protocol
 
 import numpy as np
 
 from .._checks import MAX_INPUTS, Array, brief, count, flag, suggest
-from .._kernels import Formula, Source, check_name
+from .._kernels import Formula, Routine, Source, check_name
 from ..signals import Constant, SignalLike, as_noise, as_signal
 from ._channels import OwnNoise
 from ._plant import Plant, StateModel
@@ -20,6 +20,15 @@ def table(name: str, value: Any) -> dict[str, Any]:
     if value is not None and not isinstance(value, Mapping):
         raise TypeError(f"{name}={brief(value)} is not a table. Give names with their values.")
     return dict(value or {})
+
+
+class Computed(Protocol):
+    """What a block needs of a `Formula`, or of what stands in its place."""
+
+    names: set[str]  # of the variables that it reads
+    size: int
+
+    def routine(self, ports: Mapping[str, Array], out: Array) -> Routine: ...
 
 
 class Model(StateModel):
@@ -95,7 +104,7 @@ class Model(StateModel):
         return {self._vector: u} | named
 
     def _ports(
-        self, wiring: Wiring, u: Array, time: Array, cost: Formula | None
+        self, wiring: Wiring, u: Array, time: Array, cost: Computed | None
     ) -> dict[str, Array]:
         """Enter this block in `wiring`. A static `cost` gives the optimal cost from the optimum."""
         ports = {"t": time} | self._input_ports(u)
@@ -108,7 +117,7 @@ class Model(StateModel):
         if wiring.ideal:
             return ports
 
-        def reference(formula: Formula, ports: dict[str, Array]) -> Array:
+        def reference(formula: Computed, ports: dict[str, Array]) -> Array:
             moving = {k for k, s in self._parameters.items() if not isinstance(s, Constant)}
             wiring.moves |= bool(formula.names & {"t", *moving})
             wiring.references.append(formula.routine(ports, out := np.zeros(formula.size)))

@@ -1,0 +1,3 @@
+"""A plant from a table of values."""
+
+from ._table import LookupTable as LookupTable
