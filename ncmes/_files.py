@@ -45,12 +45,21 @@ def existing(path: StrPath, most: int = MAX_FILE_BYTES) -> Path:
     return file
 
 
-def read_text(path: StrPath, *, encoding: str | None = None, most: int = MAX_FILE_BYTES) -> str:
-    """Return the text of a file in Unicode or a Western code page, with plain line ends."""
+def read_bytes(path: StrPath, most: int = MAX_FILE_BYTES) -> bytes:
+    """Return the content of a file of at most `most` bytes."""
     try:
-        data = existing(path, most).read_bytes()
+        return existing(path, most).read_bytes()
     except OSError as error:
         raise ValueError(f"{path} cannot be read: {error.strerror}. Check its rights.") from None
+
+
+def read_text(path: StrPath, *, encoding: str | None = None, most: int = MAX_FILE_BYTES) -> str:
+    """Return the text of a file in Unicode or a Western code page, with plain line ends."""
+    return decode_text(path, read_bytes(path, most), encoding)
+
+
+def decode_text(path: StrPath, data: bytes, encoding: str | None = None) -> str:
+    """Return `data` as `read_text` would, if it were the content of `path`."""
     for name in [encoding] if encoding else _encodings(data):
         try:
             text = data.decode(name)
@@ -65,7 +74,8 @@ def read_text(path: StrPath, *, encoding: str | None = None, most: int = MAX_FIL
                     "If that is garbled, save it as UTF-8.",
                     stacklevel=2,
                 )
-            text = text.replace("\r\r\n", "\n").replace("\r\n", "\n").replace("\r", "\n")
+            if "\r" in text:
+                text = text.replace("\r\r\n", "\n").replace("\r\n", "\n").replace("\r", "\n")
             return text.lstrip("\ufeff").removesuffix("\x1a")
     raise ValueError(f"{path} is not {encoding or 'plain'} text. Save it as UTF-8 text.")
 

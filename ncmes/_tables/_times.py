@@ -1,184 +1,192 @@
-"""A table's time column, in seconds or as dates."""
+"""The ways in which a table's time columns can be read: as numbers, dates or a clock."""
 
 from __future__ import annotations
 
-import functools
-import itertools
 import re
-import warnings
+from collections.abc import Sequence
 
 import numpy as np
 
-from .._checks import Array, brief, choice
-from ._table import Table
+from .._checks import Array, brief
+from ._dates import DAY, ORDERS, Reading, from_datetimes, read_dates, read_formatted
+from ._spelling import Texts, decimal_marks, decode, plain
+from ._stamps import describe
+from ._table import Column
+from ._time_columns import joined, names_a_clock, with_colon
 
-_SECONDS = {
+SECONDS = {
     name: seconds
     for names, seconds in [
         ("ns nanosecond nanoseconds", 1e-9),
-        ("us μs microsecond microseconds", 1e-6),
-        ("ms millisecond milliseconds", 1e-3),
-        ("s sec second seconds", 1.0),
-        ("min minute minutes", 60.0),
-        ("h hr hour hours", 3600.0),
+        ("us μs microsecond microseconds usec", 1e-6),
+        ("ms millisecond milliseconds msec millis", 1e-3),
+        ("s sec second seconds secs", 1.0),
+        ("min minute minutes mins", 60.0),
+        ("h hr hour hours hrs", 3600.0),
         ("d day days", 86400.0),
     ]
     for name in names.split()
 }
 _SPREADSHEET_DAYS = 25569, 73051  # 1970 and 2100
+_MATLAB_DAYS = 719529, 767011  # the same, as datenum counts them
 _LATEST_UNIX_TIME = 1e11  # [s] as milliseconds, this is in 1973
-_SIXTIETHS = r"([0-5]\d(?:[.,]\d+)?)"
-_CLOCK = re.compile(rf"(\d{{1,9}}):{_SIXTIETHS}(?::{_SIXTIETHS})?(?: ?([AaPp])[Mm])?")
-_PACKED = {6: "%H%M%S", 8: "%Y%m%d", 10: "%Y%m%d%H", 12: "%Y%m%d%H%M", 14: "%Y%m%d%H%M%S"}
-_DAY_AND_MONTH = re.compile(r"(\d{1,2})([./-])(\d{1,2})\2(\d{4}|\d{2})(?!\d),?")
+_ORDER_IN_HEADING = re.compile(r"(?<![a-z])(dd?|mm?|yy|yyyy)[./ -](dd?|mm?m?)[./ -](dd?|yy)", re.I)
 
 
-def read_times(
-    table: Table, columns: list[str], date_format: str | None, time_unit: str | None
-) -> Array:
-    """Return each row's time [s] after the first row's. Several columns are read as one."""
-    parts = [table.cells(column) for column in columns]
-    lines = parts[0][0]
-    texts = list(map(" ".join, zip(*(cells for _, cells in parts), strict=True)))
-    unit = _unit(table, columns[-1], time_unit)
+def readings(
+    columns: Sequence[Column], date_format: str | None, time_unit: str | None, *, zoned: bool
+) -> list[Reading]:
+    """Return each reading that the columns allow. With `zoned`, names of zones are passed over."""
+    first, unit = columns[0], time_unit or _unit(columns[-1])
+    if len(columns) == 1 and first.cells.dtype.kind in "mM":
+        return [from_datetimes(first.cells, zoned=first.zoned)]
+    order = date_format.upper() if date_format and date_format.upper() in ORDERS else None
+    date_format = None if order else date_format
+    if len(columns) == 1 and not date_format and _is_number(first):
+        return [_from_numbers(first, unit, given=time_unit is not None)]
+    texts = joined(columns, date_format)
+    if texts is None:
+        first.refuse(
+            f"{' '.join(c.text(0) for c in columns)!r} has no clock time. Give its date_format, "
+            'such as "%Y-%m-%d %H", with a space between the columns, or name one column as time.',
+            0,
+        )
     if date_format:
-        readings = [_parse(texts, date_format)]
-    elif len(parts) > 1 and not any(":" in cells[0] for _, cells in parts):
-        table.refuse(
-            f"{texts[0]!r} has no clock time. Give its date_format, such as "
-            '"%Y-%m-%d %H", or name one column as time.',
-            lines[0],
-        )
-    elif _CLOCK.fullmatch(texts[0]):
-        readings = [_clock(texts, in_minutes=_SECONDS.get(unit) in (1, 60) or "m:s" in unit)]
-    elif re.search(r":|\d[./-]\w+[./-]\d|[^\W\d]{3}", texts[0]):
-        readings = _dates(texts)
-    elif not unit and (packed := _packed(table, texts)) is not None:
-        readings = [packed]
-    else:
-        readings = [_seconds(table, columns[0], *parts[0], unit)]
-
-    def faults(times: Array) -> np.ndarray:
-        return np.isnan(times) | (np.diff(times, prepend=-np.inf) <= 0)
-
-    sound = [times - times[0] for times in readings if not faults(times).any()]
-    if not sound:
-        times = min(readings, key=lambda times: faults(times).sum())
-        k = int(faults(times).argmax())
-        cause = "cannot be read" if np.isnan(times[k]) else "is not later than the one above"
-        table.refuse(
-            f"the time {brief(texts[k])} {cause}. Correct it, give its date_format, such as "
-            '"%d/%m/%Y %H:%M", or give dt in place of a time column.',
-            lines[k],
-        )
-    if not all(np.array_equal(times, sound[0]) for times in sound):
-        table.refuse(
-            f"{texts[0]!r} may start with the day or with the month, or the year. "
-            'Set date_format, such as "%d/%m/%Y %H:%M" or "%m/%d/%Y %H:%M".',
-            lines[0],
-        )
-    return sound[0]
+        return [read_formatted(texts, date_format)]
+    stated = order or _order_in_heading(columns)
+    in_minutes = SECONDS.get(unit) in (1, 60) or ("m:s" in unit and "h" not in unit)
+    found = read_dates(texts, stated, in_minutes=in_minutes, named_zones=not zoned)
+    if stated and not order and np.isnan(found[0].seconds).any():  # the heading is mistaken
+        found = read_dates(texts, in_minutes=in_minutes, named_zones=not zoned)
+    unread = np.isnan(found[0].seconds)
+    if unread.any() and not describe(text := decode(texts[unread.argmax()])) and not order:
+        return _guessed(first, texts, text) or found
+    return found
 
 
-def _unit(table: Table, column: str, given: str | None) -> str:
-    """The unit of a time column: as given, in its header, or at the end of its name."""
-    if given is not None:
-        return choice("time_unit", given, _SECONDS)
-    name = re.sub(r"(?<=[a-z]{2})(?=[A-Z])", " ", table.heading(column)).casefold()
-    word = re.split(r"[\W_]", re.split(r"[\W_]of[\W_]", name)[0])[-1]  # as in "seconds of day"
-    return table.unit(column).casefold() or (word if word in _SECONDS else "")
-
-
-def _seconds(table: Table, column: str, lines: list[int], texts: list[str], unit: str) -> Array:
-    """Read times that are numbers. They are seconds, unless something says or suggests not."""
-    values, name = table.values(column, lines, texts), column.casefold()
-    if unit and unit not in _SECONDS:
-        table.refuse(f"the time unit {brief(unit)} is not known. Set time_unit: ms, s, min, h, d.")
-    if unit:
-        return values * _SECONDS[unit]
-    dated = "date" in name or "stamp" in name
-    if _SPREADSHEET_DAYS[0] < values[0] < _SPREADSHEET_DAYS[1] and (
-        dated or (values != values.round(3)).any()
-    ):
-        other = "a spreadsheet's date in days", "d"
-    elif values[0] > _LATEST_UNIX_TIME:
-        other = "milliseconds or less since 1970", "ms"
-    else:
-        return values
-    table.refuse(
-        f"the time {values[0]:.15g} may be seconds, or {other[0]}. "
-        f'Set time_unit = "s" or time_unit = "{other[1]}".',
-        lines[0],
+def _is_number(column: Column) -> bool:
+    text = column.text(0)
+    return bool(decimal_marks(text)) or not (
+        describe(text) or re.search(r":|\d.*[^\W\d]{3}|[^\W\d]{3}.*\d", text)
     )
 
 
-def _clock(texts: list[str], *, in_minutes: bool) -> Array:
-    """Read a clock or a stopwatch. Two fields are hours and minutes, unless they have decimals."""
-    fields = [_CLOCK.fullmatch(text) for text in texts]
-    in_minutes |= any(match and re.search("[.,]", match[2]) for match in fields)
-    seconds = np.full(len(texts), np.nan)
-    for k, match in enumerate(fields):
-        if match:
-            first, second, third = (float((x or "0").replace(",", ".")) for x in match.groups()[:3])
-            if match[4]:
-                first = first % 12 + 12 * (match[4].casefold() == "p")
-            seconds[k] = (60 * first + second) * (1 if in_minutes and not match[3] else 60) + third
-    midnights = np.diff(seconds, prepend=seconds[0]) < -18 * 3600
-    return seconds + 86400.0 * np.cumsum(midnights)
+def _guessed(column: Column, texts: Texts, unknown: str) -> list[Reading]:
+    """Leave a spelling that is not known to pandas, and say so."""
+    if not re.search(r"\d\D+\d+\D+\d", unknown):
+        return []
+    if np.isnan(read_formatted(np.array([unknown.encode()]), "mixed").seconds[0]):
+        return []
+    column.table.doubt(
+        f"the spelling of the time {brief(unknown)} is unusual, so it is guessed, with the month "
+        "before the day. Give its date_format."
+    )
+    return [read_formatted(texts, "mixed")]
 
 
-def _packed(table: Table, texts: list[str]) -> Array | None:
-    """Read digits such as 20240630 or 095959, if all of them are dates or times of day."""
-    style = _PACKED.get(len(texts[0]))
-    if not style or not all(len(text) == len(texts[0]) and text.isdecimal() for text in texts):
+def _order_in_heading(columns: Sequence[Column]) -> str | None:
+    labels = " ".join(label for c in columns for label in c.table.labels(c.index))
+    match = _ORDER_IN_HEADING.search(labels)
+    order = "".join(part[0] for part in match.groups()).upper() if match else None
+    return order if order in ORDERS else None
+
+
+def _unit(column: Column) -> str:
+    """The unit of a time column: in its header, or at the end of its name."""
+    name = re.sub(r"(?<=[a-z]{2})(?=[A-Z])", " ", column.heading).casefold()
+    word = re.split(r"[\W_]", re.split(r"[\W_]of[\W_]", name)[0])[-1]  # as in "seconds of day"
+    word = "d" if word == "doy" else word
+    return column.table.unit(column.index).casefold() or (word if word in SECONDS else "")
+
+
+def _from_numbers(column: Column, unit: str, *, given: bool) -> Reading:
+    """Read times that are numbers. They are seconds, unless something says or suggests not."""
+    values = column.numbers()
+    if not given and (packed := _packed(column, values, unit)):
+        return packed
+    if unit and unit not in SECONDS:
+        column.table.refuse(
+            f"the time unit {brief(unit)} is not known. Set time_unit: ms, s, min, h, d."
+        )
+    if not unit:
+        _check_seconds(column, values)
+    values = values * SECONDS.get(unit, 1.0)
+    return Reading(values - values[0])
+
+
+def _check_seconds(column: Column, values: Array) -> None:
+    name, first = column.heading.casefold(), values[0]
+    dated = "date" in name or "stamp" in name
+
+    def days(span: tuple[int, int]) -> bool:
+        return span[0] < first < span[1] and (dated or bool((values != values.round(3)).any()))
+
+    def question(other: str, unit: str) -> str:
+        return (
+            f"the time {first:.15g} may be seconds, or {other}. "
+            f'Set time_unit = "s" or time_unit = "{unit}".'
+        )
+
+    if days(_SPREADSHEET_DAYS):
+        column.refuse(question("a spreadsheet's date in days", "d"), 0)
+    if first > _LATEST_UNIX_TIME:
+        thousands = min(int(np.log10(first / _LATEST_UNIX_TIME) // 3), 2)
+        unit = ("ms", "us", "ns")[thousands]
+        column.refuse(
+            question(f"{('milli', 'micro', 'nano')[thousands]}seconds since 1970", unit), 0
+        )
+    if days(_MATLAB_DAYS):
+        column.doubt(question("MATLAB's date in days", "d") + " It is read as seconds.", 0)
+    elif plain(name) in ("date", "year", "month") and first < _LATEST_UNIX_TIME / 1000:
+        column.doubt(
+            f"{first:.15g} under {column.key!r} is read as seconds. If it is a date, give its "
+            'date_format, such as "%Y%m" or "%y%m%d". If not, set time_unit.',
+            0,
+        )
+
+
+def _packed(column: Column, values: Array, unit: str) -> Reading | None:
+    """Read digits such as 20240630, 095959 or 958, if all are dates or times of day."""
+    if not column.text(0).isdecimal() or (unit in SECONDS and not unit.startswith("h")):
         return None
-    if "%Y" in style and not texts[0].startswith(("19", "20")):
+    if values[0] > 240000 and not column.text(0).startswith(("19", "20")):
         return None
-    seconds = _parse(texts, style)
-    if np.isnan(seconds).any():
+    texts = column.texts()
+    lengths = np.strings.str_len(texts)
+    if not np.strings.isdigit(texts).all():
         return None
-    ours, plain = np.diff(seconds), np.diff(list(map(int, texts)))
-    if "%Y" in style or np.array_equal(ours, plain) or len(set(ours)) < len(set(plain)):
-        return seconds
-    table.refuse(
-        f"{texts[0]!r} may be seconds, or hours, minutes and seconds. "
+    if lengths.min() == lengths.max() and lengths[0] in (8, 10, 12, 14, 17) and values[0] > 1e7:
+        (reading,) = read_dates(texts)
+        return None if np.isnan(reading.seconds).any() else reading
+    width = 4 if lengths.max() <= 4 else 6
+    if unit in SECONDS or values.max() > 24 * 10 ** (width - 2) or (values % 100 >= 60).any():
+        return None
+    (reading,) = read_dates(with_colon(texts, width))
+    if np.isnan(reading.seconds).any():
+        return None
+    ours, plain_steps = np.diff(reading.seconds) % DAY, np.diff(values)
+    evener = np.unique(ours).size < np.unique(plain_steps).size
+    if (width == 4 and names_a_clock(column.table, column.index)) or unit == "hhmmss":
+        return reading
+    style, fields = (
+        ("%H%M", "hours and minutes") if width == 4 else ("%H%M%S", "hours, minutes and seconds")
+    )
+    question = (
+        f"{column.text(0)!r} may be seconds, or {fields}. "
         f'Set time_unit = "s" or date_format = "{style}".'
     )
-
-
-def _dates(texts: list[str]) -> list[Array]:
-    """Return the seconds under each order of day, month and year that the dates may have."""
-    start = _DAY_AND_MONTH.match(texts[0])
-    if not start:
-        return [_parse(texts, None)]
-    orders = [(4, 3, 1)] if start[2] == "." else [(4, 3, 1), (4, 1, 3)]
-    dates = [match.group(1, 4) for text in texts if (match := _DAY_AND_MONTH.match(text))]
-    # A year that changes while the day stands still may be the day.
-    if len(start[4]) == 2 and any(a[0] == b[0] and a != b for a, b in itertools.pairwise(dates)):
-        orders.append((1, 3, 4))
-
-    def iso(order: tuple[int, int, int], match: re.Match[str]) -> str:
-        year, month, day = match.group(*order)
-        return f"{'' if len(year) == 4 else 19 if int(year) > 68 else 20}{year:0>2}-{month}-{day}"
-
-    rewrites = [functools.partial(iso, order) for order in orders]
-    return [_parse([_DAY_AND_MONTH.sub(f, text, 1) for text in texts], None) for f in rewrites]
-
-
-def _parse(texts: list[str], date_format: str | None) -> Array:
-    import pandas as pd
-
-    # Loggers that stamp the end of each interval write midnight as 24:00.
-    midnight = [bool(re.search(r"[ T]24:00", text)) for text in texts]
-    column = pd.Series([re.sub(r"(?<=[ T])24:00", "00:00", text) for text in texts])
-    seconds = np.full(len(texts), np.nan)
-    for style in [date_format] if date_format else ["ISO8601", "mixed"]:
-        with warnings.catch_warnings(action="ignore"):
-            try:
-                dates = pd.to_datetime(column, format=style, utc=True, errors="coerce")
-                seconds = (dates - dates.min()).dt.total_seconds().to_numpy(float)
-            except (ValueError, OverflowError, re.error):
-                continue
-        if not np.isnan(seconds[0]):
-            break
-    return seconds + 86400.0 * np.array(midnight)
+    if lengths.min() == 6:
+        if "date" in column.heading.casefold() and "time" not in column.heading.casefold():
+            column.refuse(
+                f'{column.text(0)!r} may be a date. Give its date_format, such as "%y%m%d".', 0
+            )
+        if evener or np.array_equal(ours, plain_steps):
+            return reading
+        column.refuse(question, 0)
+    beside_date = any(plain(name) in ("date", "day", "doy") for name in column.table.header)
+    padded = bool((np.strings.startswith(texts, b"0") & (lengths > 1)).any())
+    if (evener or padded or beside_date) and not np.array_equal(ours, plain_steps):
+        if (plain_steps <= 0).any() or unit:
+            column.refuse(question, 0)
+        column.doubt(f"{question} It is read as seconds.", 0)
+    return None

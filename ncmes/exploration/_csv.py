@@ -8,7 +8,7 @@ import numpy as np
 from numpy.typing import ArrayLike
 
 from .._files import StrPath, check_format
-from .._tables import Table
+from .._tables import open_table
 from ._limits import check_alpha
 from ._sequence import Sequence
 
@@ -29,7 +29,7 @@ def load_sequence(
     decimal : {".", ","}, optional
         For a file that leaves it open.
     """
-    table = Table(file, "u0", decimal=decimal)
+    table = open_table(file, ["u0"], decimal=decimal)
     if title := _TITLE.search(table.preamble):
         check_format(file, int(title[1]))
     if alpha is None:
@@ -39,13 +39,13 @@ def load_sequence(
             )
         except ValueError:
             table.refuse("it names no scheme. Give alpha, such as [0.5, 0.5] for two-point.")
-    n = sum(table.has(f"u{i}") or table.has(f"v{i}") for i in range(len(table.header)))
-    rows = []
-    for name in (f"{row}{i}" for row in "uv" for i in range(n)):
-        lines, values = table.numbers(name)
+    n = sum(bool(table.find(f"u{i}") or table.find(f"v{i}")) for i in range(len(table.header)))
+    indices = [table.index(f"{row}{i}") for row in "uv" for i in range(n)]
+    columns = table.read(indices)
+    rows = [columns[index].numbers() for index in indices]
+    for index, values in zip(indices, rows, strict=True):
         for k in np.flatnonzero(np.isnan(values))[:1]:
-            table.refuse(f"{name} has a gap. Fill it in.", lines[k])
-        rows.append(values)
+            columns[index].refuse(f"{table.heading(index)} has a gap. Fill it in.", k)
     try:
         return Sequence(rows, alpha)
     except ValueError as error:

@@ -1,19 +1,19 @@
-"""Signals that play back values: from an array, or from a column of a CSV file."""
+"""Signals that play back values: from an array, or from a column of a table."""
 
 from __future__ import annotations
 
 import warnings
+from collections.abc import Mapping, Sequence
+from typing import Any
 
 import numpy as np
 from numpy.typing import ArrayLike
 
 from .._checks import Array, brief, choice, flag, number, vector
-from .._files import StrPath
-from .._tables import Table, read_times
+from .._tables import Key, Source, read_log, unwrapped
 from ._base import Signal, Stream
 
-_TIME_COLUMNS = [["date", "time"], *([name] for name in ("time", "t", "timestamp", "datetime"))]
-_TIME_COLUMNS += [["date"], ["time_s"], ["seconds"]]
+_ROUNDING = 1e-9  # of a sample period, by which a time may fall short of a value's and find it
 
 
 class Samples(Signal):
@@ -44,19 +44,26 @@ class Samples(Signal):
         between: str = "linear",
         repeat: bool = False,
     ) -> None:
-        self._values = vector("values", values)
+        values = vector("values", values)
         if (dt is None) == (time is None):
             raise ValueError("The values need their times. Give either dt or time, not both.")
         if time is None:
-            last = number("dt", dt, above=0)
-            self._time = np.arange(self._values.size) * last
+            times = np.arange(values.size, dtype=float) * number("dt", dt, above=0)
         else:
-            self._time = vector("time", time, self._values.size)
-            self._time -= self._time[0]
-            if (np.diff(self._time) <= 0).any():
+            times = vector("time", time, values.size)
+            times -= times[0]
+            if (np.diff(times) <= 0).any():
                 raise ValueError(f"time={brief(time)} does not rise throughout. Sort it.")
-            last = self._time[-1] - self._time[-2] if self._time.size > 1 else np.inf
-        self._length = float(self._time[-1] + last)
+        self._load(values, times, dt, between, repeat)
+
+    def _load(
+        self, values: Array, time: Array, dt: float | None, between: str, repeat: bool
+    ) -> None:
+        """Take values whose times start at 0, and never fall."""
+        self._values, self._time = values, time
+        earlier = np.searchsorted(time, time[-1]) - 1
+        last = dt if dt is not None else time[-1] - time[earlier] if earlier >= 0 else np.inf
+        self._length = float(time[-1] + last)
         self._hold = choice("between", between, ["linear", "hold"]) == "hold"
         self._repeat = flag("repeat", repeat)
 
@@ -66,96 +73,132 @@ class Samples(Signal):
         return np.inf if self._repeat else self._length
 
     def stream(self, seed: np.random.SeedSequence, dt: float) -> Stream:
-        slack = 1e-9 * dt  # so that a time just short of a value's, by rounding, finds that value
+        slack = _ROUNDING * dt
+        has_steps = (self._time[1:] == self._time[:-1]).any()
 
         def play(time: Array) -> Array:
             if self._repeat:
                 time = time - np.floor((time + slack) / self._length) * min(self._length, 1e300)
-            if self._hold:
-                return self._values[np.searchsorted(self._time, time + 2 * slack, "right") - 1]
+            if self._hold or has_steps:
+                latest = np.searchsorted(self._time, time + 2 * slack, "right") - 1
+                if self._hold:
+                    return self._values[latest]
+                time = np.maximum(time, self._time[np.maximum(latest, 0)])
             return np.interp(time, self._time, self._values)
 
         return play
 
 
 class Recording(Samples):
-    """A column of a CSV file, played back over time like `Samples`.
+    """A column of a table, played back over time like `Samples`.
 
-    The encoding, the separator, the decimal mark and the header row are found from the file. Gaps
-    are filled by interpolation, with a warning. The last five arguments settle what a file leaves
-    open.
+    The encoding, the separator, the decimal mark, the header and the times are found from the
+    file. Gaps are filled by interpolation, with a warning. What a file leaves open is asked, with
+    the argument that settles it.
 
     Parameters
     ----------
-    file : path
-    column : str
-        Its heading. Letter case, spaces and a unit in brackets may be left out.
+    file : path, DataFrame or Series
+        Delimited text, which may be compressed, an ``.xlsx`` workbook, or a ``.mat`` file.
+    column : str or int, optional
+        Its heading, or its position from 0. Letter case, spaces and a unit in brackets may be
+        left out. So may the column, if it is the only one besides the times.
     dt : float, optional
         Time between rows [s].
-    time : str or list of str, optional
-        The column of times, or those of the date and the time of day, in place of `dt`. With
-        neither, a column named like "time" is used. The first row stands at t = 0.
+    time : str or int, or a list of them, optional
+        The column of times, or those of its parts, in place of `dt`. With neither, an index or a
+        column that evidently holds the times is used. The oldest row stands at t = 0.
     between, repeat
         As for `Samples`.
-    missing : float, optional
-        A value that marks a gap, such as -9999.
+    missing : float or str, or a list of them, optional
+        What marks a gap, such as -9999 or "unavailable".
     decimal : {".", ","}, optional
     date_format : str, optional
-        As for `datetime.strptime`.
+        The order of day, month and year, as "DMY", "MDY" or "YMD", or a format of
+        `datetime.strptime`.
     time_unit : {"ns", "us", "ms", "s", "min", "h", "d"}, optional
         Of times that are numbers. By default it is that in the header, or else seconds.
     encoding : str, optional
         For files in neither Unicode nor a Western code page.
+    timezone : str, optional
+        Of dates with no offset from UTC, such as "Europe/Berlin". "UTC" stands for any clock that
+        has no summer time.
+    where : dict, optional
+        Columns and their values, such as ``{"sensor": "a"}``. Only such rows are read. A list
+        stands for any of its values.
+    wrap : float, optional
+        The period of values that wrap, such as 360 for degrees. They take the short way round.
+    sheet : str or int, optional
+        A workbook's sheet, a MAT-file's variable or an archive's file, if several fit.
+    max_gap : float, optional
+        The longest time between rows [s] that gives no warning. By default it is ten usual steps.
     """
 
     def __init__(
         self,
-        file: StrPath,
-        column: str,
+        file: Source,
+        column: Key | None = None,
         *,
         dt: float | None = None,
-        time: str | list[str] | None = None,
+        time: Key | Sequence[Key] | None = None,
         between: str = "linear",
         repeat: bool = False,
-        missing: float | None = None,
+        missing: float | str | Sequence[float | str] | None = None,
         decimal: str | None = None,
         date_format: str | None = None,
         time_unit: str | None = None,
         encoding: str | None = None,
+        timezone: str | None = None,
+        where: Mapping[Key, Any] | None = None,
+        wrap: float | None = None,
+        sheet: Key | None = None,
+        max_gap: float | None = None,
     ) -> None:
-        columns = list(time) if isinstance(time, list | tuple) else [time] if time else []
-        for text in [column, *columns, date_format or "", encoding or ""]:
-            if not isinstance(text, str):
-                raise TypeError(f"{brief(text)} is not text. Give names and formats in quotes.")
-        table = Table(file, column, encoding=encoding, decimal=decimal)
-        if column == "T" and table.heading(column) == "t":
-            table.refuse("there is no column 'T', and 't' may be the time. Give the name in full.")
-        if dt is None and not columns:
-            columns = next((names for names in _TIME_COLUMNS if all(map(table.has, names))), [])
-            if columns == ["t"] and table.heading("t") == "T" and not table.unit("t"):
-                table.refuse("'T' may be the time or a temperature. Give dt, or name it as time.")
-            if not columns:
-                table.refuse("its rows have no times. Give dt, or name the column as time.")
-        table.rows_count = not columns
-        lines, values = table.numbers(column)
-        if missing is not None:
-            values[values == number("missing", missing)] = np.nan
-        if len(table.header) == 1 and len(set(spacing := np.diff(lines).tolist())) > 1:
-            table.refuse(
-                "an empty line in a file of one column may be a gap or mere spacing. "
-                "Write NaN there, or remove it.",
-                lines[spacing.index(max(spacing))] + 1,
-            )
-        times = read_times(table, columns, date_format, time_unit) if columns else None
+        self._period = 0.0 if wrap is None else number("wrap", wrap, least=0)
+        log = read_log(
+            file,
+            [column],
+            dt=dt,
+            time=time,
+            missing=missing,
+            decimal=decimal,
+            date_format=date_format,
+            time_unit=time_unit,
+            encoding=encoding,
+            timezone=timezone,
+            where=where,
+            sheet=sheet,
+            max_gap=max_gap,
+            angles=wrap is None and between != "hold",
+        )
+        values = log.values[:, 0].copy()
+        if self._period:
+            self._lowest = _wrapping_range(log.source, values, self._period)
+            values = unwrapped(values, self._period)
         gaps = np.isnan(values)
-        if gaps.all():
-            table.refuse(f"the column {column!r} holds no numbers. Choose another.")
         if gaps.any():
-            at = np.arange(values.size) if times is None else times
-            values[gaps] = np.interp(at[gaps], at[~gaps], values[~gaps])
+            values[gaps] = np.interp(log.time[gaps], log.time[~gaps], values[~gaps])
             warnings.warn(
-                f"{file}: {gaps.sum()} gap(s) under {column!r}, the first on line "
-                f"{lines[gaps.argmax()]}, are filled by interpolation.",
+                f"{log.source}: {gaps.sum()} gap(s) under {log.names[0]!r}, the first on "
+                f"{log.place} {log.lines[gaps].min()}, are filled by interpolation.",
                 stacklevel=2,
             )
-        super().__init__(values, dt=dt, time=times, between=between, repeat=repeat)
+        self._load(values, log.time, dt, between, repeat)
+
+    def stream(self, seed: np.random.SeedSequence, dt: float) -> Stream:
+        play = super().stream(seed, dt)
+        if not self._period:
+            return play
+        return lambda time: (play(time) - self._lowest) % self._period + self._lowest
+
+
+def _wrapping_range(source: str, values: Array, period: float) -> float:
+    """Return where the range of the values starts: at 0, half a period below, or at the least."""
+    low, high = np.nanmin(values), np.nanmax(values)
+    if high - low > period * 1.001:  # an end such as 2 pi may have been rounded up
+        raise ValueError(
+            f"{source}: the values run from {low:g} to {high:g}, which is more than "
+            f"wrap={period:g}. Give their period, or name the marker among them as missing."
+        )
+    starts = (0.0, -period / 2)
+    return next((s for s in starts if s - period / 1000 <= low and high <= s + 1.001 * period), low)

@@ -130,7 +130,7 @@ def test_one_column_with_decimal_commas(read):
             1,
         ),
         (
-            "t,Wärme\n24-06-01 23:00,0\n24-06-02 00:00,60",
+            "t,Wärme\n24-06-01 23:00,0\n24-06-02 23:00,1440",
             "or the year.*date_format",
             {"date_format": "%y-%m-%d %H:%M"},
             1,

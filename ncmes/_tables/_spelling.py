@@ -1,0 +1,138 @@
+"""How cells spell numbers, gaps and headings.
+
+A column of text is an array of UTF-8 bytes. However long it is, its cells have few *shapes*, a
+shape being the text with each digit replaced by a 1. So each shape is parsed once, and what it
+says is applied to all its rows at once.
+"""
+
+from __future__ import annotations
+
+import re
+from collections.abc import Iterable, Iterator
+from dataclasses import dataclass
+from typing import TypeAlias
+
+import numpy as np
+from numpy.typing import NDArray
+
+Texts: TypeAlias = NDArray[np.bytes_]
+Rows: TypeAlias = NDArray[np.intp]
+
+GAPS = {"", "-", "--", "–", "na", "n/a", "#n/a", "nan", "null", "none"}
+UNIT = re.compile(r"\s*[(\[]([^()\[\]]*)[)\]]$")
+NUMBER = {
+    mark: re.compile(
+        rf"[+-]?(?=[{mark}]?\d)(\d*|[1-9]\d{{0,2}}([{group}]\d{{3}})+)([{mark}]\d*)?(e[+-]?\d+)?",
+        re.ASCII | re.IGNORECASE,
+    )
+    for mark, group in (".,", ",.")
+}
+
+_LONGEST_CELL = 200  # [bytes] every cell of a column takes the room of its longest
+_SPACING = re.compile(r"(?<=\d)[ '’\u00a0\u202f\u2009](?=\d{3}(?!\d))")
+_TIME = re.compile(r"\s*\d+[-/.:]\d|\s*(?:\w+[ ,./-]+){1,4}\d\d?:\d\d(?![^:]*[a-z]{3})")
+_DATE_IN_WORDS = re.compile(r"\s*(\d\d?[ -]\w{3}[ -]|[A-Z]\w{2} \d\d?,? )\d\d(\d\d)?\s*")
+_ZERO, _ONE, _NINE = b"019"
+
+
+def plain(name: str) -> str:
+    """Return a heading without letter case, spacing or a comment sign."""
+    return re.sub(r"[\s_#'\"-]+", "", name).casefold()
+
+
+def matches(cells: list[str], name: str) -> list[int]:
+    """Return the positions of the headings that fit `name` best."""
+    exact = [i for i, cell in enumerate(cells) if cell.strip() == name]
+    key = plain(name)
+    alike = [i for i, cell in enumerate(cells) if plain(cell) == key]
+    return (
+        exact or alike or [i for i, c in enumerate(cells) if plain(UNIT.sub("", c.strip())) == key]
+    )
+
+
+def tidy(cell: str) -> str:
+    """Return a number without spaces between its thousands, and with a plain minus sign."""
+    return _SPACING.sub("", cell.strip().replace("−", "-"))
+
+
+def decimal_marks(cell: str) -> set[str]:
+    """Return the decimal marks under which `cell` is a number."""
+    text = tidy(cell)
+    return {mark for mark, style in NUMBER.items() if style.fullmatch(text)}
+
+
+def first_decimal_mark(cells: Iterable[str]) -> str | None:
+    """Return the mark of the first cell that only one mark explains."""
+    return next((marks.pop() for cell in cells if len(marks := decimal_marks(cell)) == 1), None)
+
+
+def to_number(cell: str, mark: str) -> float | None:
+    """Return the number that `cell` is with this decimal mark, if it is one."""
+    if not NUMBER[mark].fullmatch(text := tidy(cell)):
+        return None
+    return float(text.replace("." if mark == "," else ",", "").replace(mark, "."))
+
+
+def is_value(cell: str) -> bool:
+    """Whether `cell` looks like a number, a date or a time of day."""
+    return bool(decimal_marks(cell) or _TIME.match(cell) or _DATE_IN_WORDS.fullmatch(cell))
+
+
+def has_values(cells: Iterable[str]) -> bool:
+    return any(map(is_value, cells))
+
+
+def as_texts(cells: Iterable[str]) -> Texts:
+    """Return the cells as a column. One that is too long for a number or a time is cut short."""
+    encoded = (cell.strip().encode(errors="replace") for cell in cells)
+    return np.array(
+        [c if len(c) <= _LONGEST_CELL else c[:_LONGEST_CELL] + b"..." for c in encoded], dtype="S"
+    )
+
+
+def decode(cell: bytes) -> str:
+    return cell.decode(errors="replace")
+
+
+@dataclass(frozen=True)
+class Shape:
+    """The cells of a column that differ only in their digits."""
+
+    text: str
+    rows: Rows | slice
+    characters: NDArray[np.uint8]  # shape (bytes, rows)
+
+    def digits(self, span: tuple[int, int]) -> NDArray[np.int32]:
+        """Return each cell's whole number in this span of `text`, of up to nine digits."""
+        start = len(self.text[: span[0]].encode())
+        number = np.zeros(self.characters.shape[1], np.int32)
+        for digit in self.characters[start : start + span[1] - span[0]]:
+            number *= 10
+            number += digit - _ZERO
+        return number
+
+
+def shapes(cells: Texts) -> Iterator[Shape]:
+    """Yield the shapes of a column, in the order in which they first appear."""
+    import pandas as pd
+
+    width = max(int(np.strings.str_len(cells).max()), 1)
+    characters = np.ascontiguousarray(cells).view(np.uint8).reshape(cells.size, -1)[:, :width]
+    characters = np.ascontiguousarray(characters.T)
+    codes = None
+    for row in characters:
+        low, high = row.min(), row.max()
+        if low != high and not _ZERO <= low <= high <= _NINE:
+            masked = np.where((row >= _ZERO) & (row <= _NINE), _ONE, row)
+            codes = pd.factorize(masked if codes is None else codes * 256 + masked)[0]
+
+    def shape(first: int, rows: Rows | slice) -> Shape:
+        return Shape(re.sub("[0-9]", "1", decode(cells[first])), rows, characters[:, rows])
+
+    if codes is None:
+        yield shape(0, slice(None))
+        return
+    counts = np.bincount(codes)
+    order = np.argsort(codes.astype(np.min_scalar_type(counts.size)), kind="stable")
+    for count, end in zip(counts, counts.cumsum(), strict=True):
+        yield shape(order[end - count], order[end - count : end])
