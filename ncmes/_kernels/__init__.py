@@ -28,3 +28,5 @@ from ._record import restore as restore
 from ._record import state_of as state_of
 from ._routine import Callback as Callback
 from ._routine import Routine as Routine
+from ._switching import Switch as Switch
+from ._switching import Watch as Watch

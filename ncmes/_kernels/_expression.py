@@ -12,6 +12,7 @@ from typing import Any, NamedTuple, NoReturn
 import numpy as np
 
 from .._checks import brief, suggest
+from ._switching import STAIRS, Writer
 
 MAX_LENGTH = 20_000
 MAX_DEPTH = 250
@@ -65,6 +66,8 @@ _OPERATORS: dict[type, _Operation] = {
 # Numba multiplies out a power whose exponent is an integer literal.
 _POWERS = {k: _Operation(lambda x, k=k: x**k, f"({{0}} ** {k})", f"pow$({{0}}, {k}.0$)")
            for k in (2, 3, 4)}  # fmt: skip
+_NAMES = {operation: name for name, operation in FUNCTIONS.items()}
+_NAMES |= {_OPERATORS[ast.Mod]: "%", _OPERATORS[ast.FloorDiv]: "//"}
 CONSTANTS = {"pi": math.pi, "e": math.e}
 
 # A step is a number, a variable as (name, index or None), or an operation on earlier steps.
@@ -94,6 +97,15 @@ class Expression:
         """The variables that the expression uses."""
         return {str(step[0]) for step in self._steps if type(step) is tuple}
 
+    @property
+    def is_staircase(self) -> bool:
+        """Whether it is constant between jumps: its variables are all inside `step` or the like."""
+
+        def varies(op: _Operation, args: list[bool]) -> bool:
+            return any(args) and _NAMES.get(op) not in STAIRS
+
+        return not self._fold(lambda value: False, lambda name, index: True, varies)
+
     def __call__(self, **values: Any) -> Any:
         """Evaluate on numbers or arrays. As in compiled code, errors give NaN or infinity."""
 
@@ -103,16 +115,20 @@ class Expression:
         with np.errstate(all="ignore"):
             return self._fold(np.float64, variable, lambda op, args: op.numpy(*args))
 
-    def python(self, code: Mapping[str, str], prefix: str) -> tuple[list[str], str]:
+    def python(
+        self, code: Mapping[str, str], prefix: str, writer: Writer | None = None
+    ) -> tuple[list[str], str]:
         """Write assignments to temporaries named after `prefix`, and name the result.
 
         `code` gives the source text for each variable.
         """
         lines: list[str] = []
+        write = (writer or Writer()).assign
 
         def assign(op: _Operation, args: list[str]) -> str:
-            lines.append(f"{prefix}_{len(lines)} = {op.python.format(*args)}")
-            return f"{prefix}_{len(lines) - 1}"
+            target = f"{prefix}_{len(lines)}"
+            lines.extend(write(target, _NAMES.get(op, ""), op.python, args))
+            return target
 
         return lines, self._fold(repr, functools.partial(_indexed, code), assign)
 

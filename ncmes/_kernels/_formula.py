@@ -2,7 +2,6 @@
 
 from __future__ import annotations
 
-import functools
 import inspect
 import keyword
 import numbers
@@ -19,6 +18,7 @@ from ._expression import Expression
 from ._generated import generated_routine
 from ._record import Record
 from ._routine import Callback, Routine
+from ._switching import Switch, Watch, Writer
 
 Source: TypeAlias = float | str | Sequence[float | str] | Array | Callable[..., Any]
 
@@ -61,6 +61,7 @@ class Formula:
         self.label, self.size, self.variables = label, size, dict(variables)
         self.function = source if callable(source) else None
         self.compiled = compile or self.function is None
+        self._sources: dict[object, tuple[tuple[str, ...], list[Switch]]] = {}
         self._definitions: dict[str, Expression] = {}
         for name, text in (definitions or {}).items():
             check_name("The definition", name, self.variables | self._definitions)
@@ -113,37 +114,49 @@ class Formula:
                 arguments.append((None if in_line else name, spare.pop(0)))
         return arguments
 
-    def routine(self, ports: Mapping[str, Array], out: Array) -> Routine:
+    def switches(self, moving: frozenset[str]) -> list[Switch]:
+        """The switches that depend on the `moving` variables, in the order of a `Watch`'s ports."""
+        return self._source(moving, True)[1]
+
+    def routine(
+        self, ports: Mapping[str, Array], out: Array, watch: Watch | None = None
+    ) -> Routine:
         """Make a routine that reads `ports`, where a scalar has length 1, and writes `out`."""
         if self.function is None:
-            return self._from_expressions(ports, out)
+            return self._from_expressions(ports, out, watch)
         defined = np.zeros(len(self._defined))
         ports = {**ports, **{name: defined[i : i + 1] for i, name in enumerate(self._defined)}}
         call = self._interpreted(self.function, ports, out)
         call = self._compiled(ports, out, call) if self.compiled else call
         if not self._defined:
             return call
-        return Routine(_define, _Defined(first=self._from_expressions(ports, defined), then=call))
+        first = self._from_expressions(ports, defined, watch)
+        return Routine(_define, _Defined(first=first, then=call))
 
-    def _from_expressions(self, ports: Mapping[str, Array], out: Array) -> Routine:
-        fields: dict[str, Any] = {f"v{i}": ports[k] for i, k in enumerate(sorted(self.names))}
-        return generated_routine(self._lines, {"out": out} | fields)
+    def _from_expressions(
+        self, ports: Mapping[str, Array], out: Array, watch: Watch | None
+    ) -> Routine:
+        fields = {"out": out} | {f"v{i}": ports[k] for i, k in enumerate(sorted(self.names))}
+        if watch is None:
+            return generated_routine(self._source(frozenset(), True)[0], fields)
+        lines = self._source(watch.moving, watch.extend)[0]
+        return generated_routine(lines, fields | {"mode": watch.mode, "guard": watch.guard})
 
-    @functools.cached_property
-    def _lines(self) -> tuple[str, ...]:
-        """Source for the expressions, or for the definitions that the callable takes."""
-        code, lines = {}, []
-        for i, name in enumerate(sorted(self.names)):
-            code[name] = f"v{i}"
-            lines.append(f"v{i} = b.v{i}" + ("" if self.variables[name] else "[0]"))
+    def _source(self, moving: frozenset[str], extend: bool) -> tuple[tuple[str, ...], list[Switch]]:
+        """Lines for the expressions, or the definitions that a callable takes; their switches."""
+        if (moving, extend) in self._sources:
+            return self._sources[moving, extend]
+        code = {name: f"v{i}" for i, name in enumerate(sorted(self.names))}
+        lines = [f"{v} = b.{v}" + ("" if self.variables[k] else "[0]") for k, v in code.items()]
+        writer = Writer([code[name] for name in moving], extend=extend)
         for i, (name, expression) in enumerate(self._definitions.items()):
-            steps, code[name] = expression.python(code, f"d{i}")
+            steps, code[name] = expression.python(code, f"d{i}", writer)
             lines += steps
         defined = [Expression(name, [name]) for name in self._defined]
         for i, expression in enumerate(defined if self.function else self.expressions):
-            steps, value = expression.python(code, f"e{i}")
+            steps, value = expression.python(code, f"e{i}", writer)
             lines += [*steps, f"b.out[{i}] = {value}"]
-        return tuple(lines)
+        return self._sources.setdefault((moving, extend), (tuple(lines), writer.switches))
 
     def _interpreted(self, function: Any, ports: Mapping[str, Array], out: Array) -> Routine:
         def reader(name: str) -> Callable[[], Any]:

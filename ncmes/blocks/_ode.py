@@ -32,6 +32,10 @@ class ODE(Model):
     The input is held over the sample, and the cost is read at its end. Definitions that depend on
     neither the state nor the time are computed once a sample, not at every step of the solver.
 
+    The solver locates each switch in an expression: ``min``, ``max``, ``abs``, ``clip``, ``step``,
+    ``sign``, ``floor``, ``ceil``, ``round``, ``%`` and ``//``. Where both sides of a switch drive
+    the state towards it, as with a relay or dry friction, the state slides along it.
+
     Parameters
     ----------
     dynamics : dict of str to str, sequence of str, or callable
@@ -56,7 +60,10 @@ class ODE(Model):
         Relative and absolute error allowed in each step. A run warns if a state stays near `atol`.
     stiff : bool, optional
         By default, steps are explicit (Dormand-Prince 5) until the plant shows itself to be
-        stiff, and implicit (extrapolated Euler) from then on.
+        stiff, and implicit (Radau IIA) from then on.
+    max_step : float, optional
+        The longest step of the solver [s]. Give the length of the shortest pulse, if it is smooth
+        or inside a function. Those that expressions make from switches are found without it.
     """
 
     def __init__(
@@ -79,6 +86,7 @@ class ODE(Model):
         rtol: float = 1e-8,
         atol: float = 1e-10,
         stiff: bool | None = None,
+        max_step: float | None = None,
     ) -> None:
         taken = {"t"} if isinstance(inputs, list | tuple) else {"t", "u"}
         self._names = (
@@ -109,7 +117,7 @@ class ODE(Model):
         self._split(dynamics, size)
         self._cost = self._formula("cost", cost, self.outputs, "x", "u")
         self._until = None if until is None else self._formula("until", until, 1, "x", "u")
-        self._tolerances = Tolerances.checked(rtol, atol, stiff)
+        self._tolerances = Tolerances.checked(rtol, atol, stiff, max_step)
 
     def _split(self, dynamics: Source, size: int) -> None:
         """Take the definitions that stand still during a sample out of the dynamics."""
@@ -147,11 +155,10 @@ class ODE(Model):
             else ()
         )
         held = np.zeros(len(self._held_names))
-        prepare = self._held.routine(ports, held) if self._held else None
+        prepare = wiring.bind(self._held, ports, held) if self._held else None
         ready = ports | {name: held[i : i + 1] for i, name in enumerate(self._held_names)}
-        return Flow(
-            y, self._cost.routine(ports, y), self._dynamics.routine(ready, dx), checks, prepare
-        )
+        output, slope = wiring.bind(self._cost, ports, y), wiring.bind(self._dynamics, ready, dx)
+        return Flow(y, output, slope, checks, prepare)
 
 
 class _Until(Record):

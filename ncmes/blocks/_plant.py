@@ -14,6 +14,7 @@ import numpy as np
 from .._checks import Array, brief
 from .._kernels import Code, Port, Record, Routine
 from ._solver import Tolerances, solver, strictest, unresolved
+from ._watch import stepping, watched
 from ._wiring import Wiring
 
 LARGEST_STATE = 1e300
@@ -199,10 +200,12 @@ class Integrated(Plant):
     def _connect(self, wiring: Wiring, u: Array) -> Array:
         flows, x, dx, clock = _stack(self.blocks, wiring, u)
         outputs = [flow.output for flow in flows]
+        prepares = [flow.prepare for flow in flows if flow.prepare]
         # Only the first block's input is held over the sample.
-        wiring.stages += [flow.prepare for flow in flows[:1] if flow.prepare]
-        slopes = outputs[:-1] + [flow.prepare for flow in flows[1:] if flow.prepare]
-        slopes += [flow.slope for flow in flows if flow.slope]
+        if flows[0].prepare and not stepping(wiring, flows[0].prepare, clock):
+            wiring.stages.append(prepares.pop(0))
+        routines = outputs[:-1] + prepares + [flow.slope for flow in flows if flow.slope]
+        slopes = watched(wiring, routines, [x, *(flow.y for flow in flows)], clock, dx)
         tolerances = strictest([block._tolerances for block in self.blocks if block._tolerances])
         stage, record = solver(slopes, x, dx, clock, wiring.time, wiring.dt, tolerances)
         wiring.cautions.append(functools.partial(unresolved, record))

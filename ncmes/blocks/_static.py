@@ -85,4 +85,4 @@ class StaticMap(Model):
             # Each input's lag is the same whatever the slope, so any slope will show it.
             return Flow(*product(np.ones((1, u.size)), u))
         y = np.zeros(self.outputs)
-        return Flow(y, self._cost.routine(ports, y))
+        return Flow(y, wiring.bind(self._cost, ports, y))

@@ -3,13 +3,13 @@
 from __future__ import annotations
 
 import contextlib
-from collections.abc import Callable, Sequence
+from collections.abc import Callable, Mapping, Sequence
 from typing import Any, Final, NamedTuple
 
 import numpy as np
 
 from .._checks import Array
-from .._kernels import Code, Matrix, Port, Record, Routine
+from .._kernels import Code, Formula, Matrix, Port, Record, Routine
 from ..signals import Constant, Signal
 
 
@@ -19,6 +19,14 @@ class Feed(NamedTuple):
     name: str
     signal: Signal
     cell: Array
+
+
+class Binding(NamedTuple):
+    """A formula, with the ports that it reads and the one that it writes."""
+
+    formula: Formula
+    ports: Mapping[str, Array]
+    out: Array
 
 
 class Wiring:
@@ -33,6 +41,7 @@ class Wiring:
         self.steps: int | None = None  # the length of the run, where it is known [samples]
         self.stages: list[Routine] = []
         self.feeds: list[Feed] = []
+        self.bindings: dict[Routine, Binding] = {}
         self.states: dict[str, Array] = {}
         self.signals: dict[str, Array] = {}
         self.units: dict[str, str] = {}
@@ -63,6 +72,12 @@ class Wiring:
         if logged:
             self.signals[feed.name] = feed.cell
         return feed.cell
+
+    def bind(self, formula: Formula, ports: Mapping[str, Array], out: Array) -> Routine:
+        """Return the routine of `formula`, and keep what a solver needs to locate its switches."""
+        routine = formula.routine(ports, out)
+        self.bindings[routine] = Binding(formula, ports, out)
+        return routine
 
     def log(self, name: str, cell: Array, unit: str = "") -> None:
         """Record a state of the plant under `name`."""

@@ -8,6 +8,7 @@ from ._disturbances import Clouds, Ramp, RandomConstant, RandomWalk, Sine, Step
 from ._noise import Cauchy, Coloured, Gaussian, Outliers, StudentT, Uniform
 from ._noise import as_noise as as_noise
 from ._recording import Recording, Samples
+from ._staircase import staircase as staircase
 
 __all__ = [
     "Cauchy",

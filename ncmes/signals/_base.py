@@ -51,7 +51,7 @@ class Signal(abc.ABC):
         return Sum([self, as_signal("The term", other)])
 
     def __mul__(self, other: SignalLike) -> Signal:
-        return _Product(self, as_signal("The factor", other))
+        return Product(self, as_signal("The factor", other))
 
     __radd__ = __add__
     __rmul__ = __mul__
@@ -69,7 +69,7 @@ class Constant(Signal):
 
 
 @dataclass(frozen=True)
-class _OfTime(Signal):
+class OfTime(Signal):
     expression: Expression
 
     def stream(self, seed: np.random.SeedSequence, dt: float) -> Stream:
@@ -77,7 +77,7 @@ class _OfTime(Signal):
 
 
 @dataclass(frozen=True)
-class _Product(Signal):
+class Product(Signal):
     left: Signal
     right: Signal
 
@@ -122,7 +122,7 @@ def as_signal(name: str, value: Any) -> Signal:
         return Constant(number(name, value))
     if isinstance(value, str):
         try:
-            return _OfTime(Expression(value, ["t"]))
+            return OfTime(Expression(value, ["t"]))
         except ValueError as error:
             raise ValueError(f"{name}: {error}") from None
     # A list of bare numbers is more likely meant as samples, or as a vector, than as a sum.
