@@ -27,6 +27,7 @@ from ._queries import duplicate as duplicate
 from ._queries import memory as memory
 from ._queries import recall as recall
 from ._queries import varied as varied
+from ._self_tuning import SelfTuningESC
 from ._sequence import Schedule as Schedule
 from ._status import Status
 
@@ -42,6 +43,7 @@ __all__ = [
     "NewtonESC",
     "PerturbObserve",
     "RandomDirections",
+    "SelfTuningESC",
     "Status",
     "load_controller",
 ]

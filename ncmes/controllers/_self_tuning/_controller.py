@@ -1,0 +1,47 @@
+"""The public class."""
+
+from __future__ import annotations
+
+from dataclasses import KW_ONLY, dataclass
+
+import numpy as np
+from numpy.typing import ArrayLike
+
+from .._base import Controller
+from .._law import Law
+from .._random import seeded
+from ._estimator import estimator
+from ._law import State, step
+from ._plan import plan
+
+INTERVAL = 3
+
+
+@dataclass(eq=False)
+class SelfTuningESC(Controller):
+    """Extremum seeking that is told only the largest swing, and learns the rest as it runs."""
+
+    amplitude: ArrayLike
+    _: KW_ONLY
+    seed: int = 0
+
+    kind = "self-tuning"
+    tunable = ("amplitude",)
+
+    def law(self) -> Law:
+        n, zeros, fitted = self.inputs, np.zeros(self.inputs), self._fitted_amplitude()
+        limited = self.max_step is not None and self.hold == 1
+        state = State(
+            interval=int(INTERVAL) + n // 2,
+            max_step=np.asarray(self.max_step) if limited else np.full(n, np.inf),
+            estimator=estimator(n, seeded(self.seed + 1)),
+            plan=plan(n),
+            random=seeded(self.seed),
+            swing=np.where(fitted > 0, fitted, self.amplitude),
+            origin=zeros,
+            offset=zeros,
+            levels=zeros,
+            waits=np.zeros(n, np.int64),
+            mixed=zeros,
+        )
+        return Law(step, state)
