@@ -12,6 +12,33 @@ STRICT = ["-std=c99", "-Wall", "-Wextra", "-pedantic", "-Werror"]
 STRICT += ["-Wshadow", "-Wconversion", "-Wdouble-promotion", "-Wmissing-prototypes"]
 SANITIZERS = ["-fsanitize=address,undefined,float-cast-overflow", "-fno-sanitize-recover=all"]
 
+CORTEX_M4 = ["-mcpu=cortex-m4", "-mthumb", "-mfloat-abi=hard", "-mfpu=fpv4-sp-d16", "-Os"]
+
+# The least that starts a Cortex-M4: a vector table, and access to the FPU. Newlib does the rest.
+START_UP = """
+#include <stdint.h>
+#include <stdlib.h>
+
+void _start(void);
+
+static void on_reset(void)
+{
+    *(volatile uint32_t *)0xE000ED88 |= 0xFu << 20; /* CPACR: coprocessors 10 and 11 */
+    __asm__ volatile("dsb; isb");
+    _start();
+}
+
+static void on_fault(void)
+{
+    _Exit(3);
+}
+
+__attribute__((section(".vectors"), used)) static const struct {
+    uint32_t stack;
+    void (*handlers[3])(void);
+} vectors = {0x20400000, {on_reset, on_fault, on_fault}};
+"""
+
 # Reads a command a line, and prints the outcome, the probe, the estimate and the status after each.
 DRIVER = """
 #include <stdio.h>
@@ -45,9 +72,9 @@ int main(void)
         esc_ask(&s, u);
         esc_estimate(&s, x);
         esc_status(&s, &report);
-        printf("%d %.17g %lu %lu %d %d", outcome, (double)report.gain,
+        printf("%d %.17g %lu %lu %d %d %d %.17g", outcome, (double)report.gain,
                (unsigned long)report.samples, (unsigned long)report.rejected, report.settled,
-               report.paused);
+               report.paused, (int)report.trouble, (double)report.advice);
         for (int i = 0; i < N; i++) {
             printf(" %.17g %.17g %.17g %d", (double)u[i], (double)x[i], (double)report.gradient[i],
                    report.active_bounds[i]);
@@ -64,12 +91,13 @@ SETTERS = {
 }
 
 
-def run(tool, *arguments, text=None):
+def run(tool, *arguments, text=None, quiet=True):
     """Run a program and return what it printed. Skip the test if it is not installed."""
     if not shutil.which(tool):
         pytest.skip(f"{tool} is not installed")
-    done = subprocess.run([tool, *map(str, arguments)], input=text, capture_output=True, text=True)
-    assert done.returncode == 0 and not done.stderr, done.stdout[-500:] + done.stderr
+    command = [tool, *map(str, arguments)]
+    done = subprocess.run(command, input=text, capture_output=True, text=True, timeout=300)
+    assert done.returncode == 0 and not (quiet and done.stderr), done.stdout[-500:] + done.stderr
     return done.stdout
 
 
@@ -79,17 +107,29 @@ def build(folder, *sources, flags=SANITIZERS):
     return folder / "program"
 
 
+def emulate(folder, *sources):
+    """Run the C files of `folder`, with more `sources`, on an emulated Cortex-M4 with an FPU."""
+    start, image = folder / "test" / "start.c", folder / "program.elf"
+    start.write_text(START_UP)
+    link = ["--specs=rdimon.specs", "-Wl,--section-start=.vectors=0", "-lm", "-o", image]
+    run("arm-none-eabi-gcc", *STRICT, *CORTEX_M4, *folder.glob("*.c"), *sources, start, *link)
+    board = ["-M", "mps2-an386", "-display", "none", "-monitor", "none", "-serial", "none"]
+    return run("qemu-system-arm", *board, "-semihosting", "-kernel", image, quiet=False)
+
+
 def replay(controller, commands, folder, dtype="float64"):
-    """Export `controller` and feed it `commands`, each a letter and numbers. Returns columns."""
-    header = ncmes.export_c(controller, folder, name="esc", dtype=dtype)[0].read_text()
+    """Export `controller`, if any, and feed it `commands`: a letter and numbers. Gives columns."""
+    if controller:
+        ncmes.export_c(controller, folder, name="esc", dtype=dtype)
+    header = (folder / "esc.h").read_text()
     driver = DRIVER.replace("REAL", "float" if dtype == "float32" else "double")
-    setters = [case for name, case in SETTERS.items() if name in header]
+    setters = [case for name, case in SETTERS.items() if f"bool {name}" in header]
     (folder / "main.c").write_text(driver.replace("SETTERS", "\n".join(setters)))
     lines = [
         " ".join([letter, str(len(v)), *(repr(float(x)) for x in v)]) for letter, *v in commands
     ]
     table = np.loadtxt(run(build(folder), text="\n".join(lines)).splitlines(), ndmin=2)
-    scalars = ("outcome", "gain", "samples", "rejected", "settled", "paused")
+    scalars = ("outcome", "gain", "samples", "rejected", "settled", "paused", "trouble", "advice")
     vectors = ("u", "estimate", "gradient", "active_bounds")
     columns = {name: table[:, i] for i, name in enumerate(scalars)}
-    return columns | {name: table[:, 6 + i :: 4] for i, name in enumerate(vectors)}
+    return columns | {name: table[:, 8 + i :: 4] for i, name in enumerate(vectors)}

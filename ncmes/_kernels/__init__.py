@@ -1,5 +1,10 @@
 """Typed state, expressions, compiling and its cache. None of it loads Numba until a kernel runs."""
 
+from ._c import Entry as Entry
+from ._c import Precision as Precision
+from ._c import Translation as Translation
+from ._c import c_comment as c_comment
+from ._c import c_string as c_string
 from ._calls import Code as Code
 from ._calls import KernelError as KernelError
 from ._calls import cell as cell
@@ -14,6 +19,8 @@ from ._formula import check_name as check_name
 from ._formula import real_values as real_values
 from ._function import Function as Function
 from ._function import evaluate as evaluate
+from ._language import copy_state as copy_state
+from ._language import numbers_of as numbers_of
 from ._record import Indexes as Indexes
 from ._record import Integers as Integers
 from ._record import Kept as Kept

@@ -4,6 +4,8 @@ from ._adaptive import AdaptiveNCM
 from ._adaptive import BatchedNCM as BatchedNCM
 from ._base import KINDS as KINDS
 from ._base import Controller
+from ._blueprint import Blueprint as Blueprint
+from ._blueprint import blueprint as blueprint
 from ._bounded import BoundedESC
 from ._classical import ClassicalESC
 from ._connection import Connection as Connection

@@ -19,7 +19,7 @@ from .._kernels import Code, KernelError, Role, Routine, raised, real_values, re
 from ..exploration import Sequence
 from . import _checkpoint, _supervisor
 from ._assembly import Limits, assemble
-from ._law import LARGEST_PROBE, Law
+from ._law import LARGEST_AMPLITUDE, LARGEST_PROBE, Law
 from ._setting import Setting
 from ._status import Status, status
 
@@ -28,7 +28,6 @@ KINDS: dict[str, type[Controller]] = {}
 _ADJUSTABLE = ("amplitude", "bounds", "max_step")
 _MACHINERY = ("_law", "_supervisor", "_routine", "_fresh", "_probe", "_measured", "_lock")
 _ROUNDING = 2 * float(np.finfo(np.float32).eps)  # of a start that a device gives in singles
-_LARGEST_AMPLITUDE = 1e-3 * LARGEST_PROBE  # leaves the centre room to move
 
 
 @dataclass(eq=False)
@@ -224,7 +223,7 @@ class Controller(abc.ABC):
             own["max_step"] = max_step = vector("max_step", self.max_step, n, positive=True)
         if "amplitude" in own:
             own["amplitude"] = vector("amplitude", own["amplitude"], n, positive=True)
-            number("amplitude", own["amplitude"].max(), most=_LARGEST_AMPLITUDE)
+            number("amplitude", own["amplitude"].max(), most=LARGEST_AMPLITUDE)
         law = self.law()
         for name, value in self.settings.items():
             if isinstance(value, np.ndarray | list):

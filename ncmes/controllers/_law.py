@@ -13,6 +13,7 @@ from ._conditioner import Conditioner
 
 LARGEST_COST = 1e300  # beyond it a sample is bad; leaves room for the sums over a window
 LARGEST_PROBE = 1e150  # beyond it a law has overflowed; its square is still finite
+LARGEST_AMPLITUDE = 1e-3 * LARGEST_PROBE  # leaves the centre room to move
 SETTLING_WINDOWS = 16  # for which the estimate must rest; a slow descent leaves it in that time
 
 

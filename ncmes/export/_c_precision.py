@@ -1,51 +1,24 @@
-"""The two precisions of exported C: their limits, their literals, and what does not fit."""
+"""The two precisions of exported C, and the controllers that do not fit single precision."""
 
 from __future__ import annotations
 
-import math
-from typing import Any, NamedTuple, NoReturn
+import copy
+import numbers
+from typing import Any
 
 import numpy as np
-from numpy.typing import ArrayLike
 
 from .._checks import Array, brief
-from ..controllers import LARGEST_COST, LARGEST_PROBE
+from .._kernels import Precision
+from ..controllers import LARGEST_COST, LARGEST_PROBE, Controller, describe
 
-
-class Precision(NamedTuple):
-    """A floating-point type of C."""
-
-    ctype: str
-    suffix: str  # of its literals and its libm functions
-    largest_cost: float
-    largest_probe: float
-
-    def rounded(self, value: ArrayLike) -> Array:
-        """The nearest numbers of this type."""
-        return np.asarray(value, np.float32 if self.suffix else np.float64).astype(np.float64)
-
-    def towards(self, value: Array, end: float) -> Array:
-        """The nearest numbers of this type on the side of `end`, so a limit is never loosened."""
-        near = self.rounded(value)
-        if not self.suffix:
-            return near
-        wrong_side = (near != value) & ((near < value) == (near < end))
-        return np.where(wrong_side, np.nextafter(near.astype(np.float32), np.float32(end)), near)
-
-    def literal(self, value: float) -> str:
-        """The shortest C constant that reads back as `value` does in this type."""
-        if math.isnan(value):
-            return "NAN"
-        if math.isinf(value):
-            return ("-" if value < 0 else "") + ("INFINITY" if self.suffix else "HUGE_VAL")
-        return f"{np.float32(value)!s}f" if self.suffix else repr(float(value))
-
-
-DOUBLE = Precision("double", "", LARGEST_COST, LARGEST_PROBE)
-SINGLE = Precision("float", "f", 1e30, 1e15)
+_LARGEST_COST, _LARGEST_PROBE = 1e30, 1e15  # in singles, with the same room as in doubles
+DOUBLE = Precision("double", "")
+SINGLE = Precision("float", "f", {LARGEST_COST: _LARGEST_COST, LARGEST_PROBE: _LARGEST_PROBE})
 
 # A swing of fewer floats than this moves the centre by less than one of them a step.
 _FEWEST_FLOATS = 1000
+_FEWEST_FLOATS_A_STEP = 16  # so that rounding bends a rate limit by a few percent at most
 # A phase gains a rounding error each step, and sheds them when its window ends.
 _LONGEST_WINDOW = 200_000
 
@@ -60,47 +33,51 @@ def precision(dtype: Any) -> Precision:
     raise ValueError(f'dtype={brief(dtype)} is not a type of C. Give "float64" or "float32".')
 
 
-def refuse_single(cause: str, remedy: str) -> NoReturn:
-    """Raise the error for a setting that single precision cannot hold."""
-    raise ValueError(f'{cause}, which float32 cannot hold. {remedy}, or use dtype="float64".')
+def narrowed(controller: Controller) -> Controller:
+    """A copy for single precision, whose limits are rounded inwards. Refuses what does not fit."""
+    _check(controller)
+    twin, facts = copy.copy(controller), describe(controller)
+    low, high = _towards(facts.low, np.inf), _towards(facts.high, -np.inf)
+    # Bounds with no float between them, as equal ones often have, fix the nearest.
+    ends = [np.where(low <= high, end, SINGLE.rounded(facts.low)) for end in (low, high)]
+    if twin.bounds is not None:
+        twin.bounds = np.column_stack(ends)
+    if twin.max_step is not None:
+        twin.max_step = _towards(np.array(twin.max_step), 0.0)
+    return twin
 
 
-def check_range(name: str, value: ArrayLike, most: float, *, least: float = 0.0) -> None:
-    """Refuse entries whose size is out of range. Zero and infinity are exact in any type."""
-    sizes = np.abs(np.ravel(value))
-    for i in np.flatnonzero(np.isfinite(sizes) & (sizes > 0) & ((sizes > most) | (sizes < least))):
-        refuse_single(
-            f"{name} has the value {np.ravel(value)[i]:g}",
-            f"Change units to bring it between {least:g} and {most:g}",
+def _towards(value: Array, end: float) -> Array:
+    """The nearest singles on the side of `end`, so that a limit is never loosened."""
+    near = SINGLE.rounded(value)
+    wrong_side = (near != value) & ((near < value) == (near < end))
+    return np.where(wrong_side, np.nextafter(near.astype(np.float32), np.float32(end)), near)
+
+
+def _check(controller: Controller) -> None:
+    facts, x0 = describe(controller), np.array(controller.x0)
+    SINGLE.check("x0", x0, least=0, most=_LARGEST_PROBE)
+    SINGLE.check("The estimate", facts.estimate, least=0, most=_LARGEST_PROBE)
+    SINGLE.check("bounds", [facts.low, facts.high], least=0)
+    amplitude = facts.settings.get("amplitude", 0)
+    SINGLE.check("amplitude", amplitude, least=1 / _LARGEST_PROBE, most=1e-3 * _LARGEST_PROBE)
+    for name in ("dt", "gain", "step_size", "max_step", "fade"):
+        if isinstance(value := facts.settings.get(name), numbers.Real | np.ndarray):
+            SINGLE.check(name, np.array(value), least=1 / _LARGEST_COST, most=_LARGEST_COST)
+    if facts.window > _LONGEST_WINDOW:
+        SINGLE.refuse(
+            f"period={facts.window} needs a finer phase", f"Give {_LONGEST_WINDOW} or less"
         )
 
-
-def check_single(values: dict[str, Any]) -> None:
-    """Refuse a controller, given by its block's `values`, that single precision would cripple."""
-    cost, probe = SINGLE.largest_cost, SINGLE.largest_probe
-    check_range("x0", values["x0"], probe)
-    check_range("The estimate", values["estimate"], probe)
-    check_range("bounds", [values["low"], values["high"]], 1e8 * cost)
-    check_range("amplitude", values.get("amplitude", 0), 1e-3 * probe, least=1 / probe)
-    for name in ("dt", "gain", "step_size", "max_step", "fade", "swing", "z_low", "z_high"):
-        check_range(name, values.get(name, 0), cost, least=1 / cost)
-    for name, value in values.items():
-        if name not in ("low", "high"):
-            check_range(f"The controller's {name}", value, 1e8 * cost)
-    if values["window"] > _LONGEST_WINDOW:
-        refuse_single(
-            f"period={values['window']} needs a finer phase", f"Give {_LONGEST_WINDOW} or less"
-        )
-
-    size = np.maximum(np.abs(values["x0"]), np.abs(values["estimate"]))
+    size = np.maximum(np.abs(x0), np.abs(facts.estimate))
     finest = np.spacing(size.astype(np.float32))
-    swing = values["reach"] * values.get("fade", 1.0)
+    max_step = np.full(x0.size, np.inf) if controller.max_step is None else controller.max_step
     for name, step, floats in (
-        ("smallest swing", swing, _FEWEST_FLOATS),
-        ("max_step", values["max_step"], 16),
+        ("smallest swing", facts.amplitude * (facts.settings.get("fade") or 1.0), _FEWEST_FLOATS),
+        ("max_step", np.array(max_step), _FEWEST_FLOATS_A_STEP),
     ):
         for i in np.flatnonzero((step > 0) & (step < floats * finest)):
-            refuse_single(
+            SINGLE.refuse(
                 f"Parameter {i} has a {name} of {step[i]:g} about {size[i]:g}",
                 f"Subtract an offset from it, or give at least {floats * finest[i]:.2g}",
             )

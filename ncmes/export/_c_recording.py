@@ -1,96 +1,155 @@
-"""A short run of a controller in Python, for its C to replay as a self-test."""
+"""A short run of a controller in Python, for its C to replay as a self-test.
+
+A law may take a decision that hangs on the last bit, or amplify rounding. So the run is repeated
+with the state disturbed as rounding would, and only rows on which all agree are kept.
+"""
 
 from __future__ import annotations
 
+import contextlib
+import copy
 import math
 from collections.abc import Iterator
-from typing import Any, NamedTuple, TypeAlias
+from typing import NamedTuple
 
 import numpy as np
 
 from .._checks import Array
-from ..controllers import NCM, Controller
-from ._c_precision import Precision
+from .._kernels import Precision
+from ..controllers import LARGEST_COST, Blueprint, Controller, describe, memory, recall
+from ._c_precision import SINGLE
 
 _FEWEST_ROWS, _MOST_ROWS = 100, 400
 _MOST_REPEATS = 1000
 _ATTEMPTS = 8
+_DISTURBED_RUNS = 2
+_ROWS_A_DISTURBANCE, _ROUNDINGS = 17, 4  # the errors of so many rows add up to some so many
+_WIDEST = (
+    30  # [swings] that the probes may range over; a cost that drives them further is too steep
+)
+_ODD_SHARE = 0.937  # of max_step, which then divides no swing evenly
 
-Row: TypeAlias = tuple[Array, str, float]
+
+class Row(NamedTuple):
+    """A probe, the action that followed it, and the cost if that was TELL."""
+
+    probe: Array
+    action: str
+    cost: float
 
 
 class Recording(NamedTuple):
-    """Each row holds a probe, the action that followed it, and the cost if that was TELL."""
-
     rows: list[Row]
-    repeat: int
+    repeat: int  # samples for which each cost is told
     tolerance: Array
+    max_step: Array | None  # to be set before the first row
 
 
-def record(controller: Controller, values: dict[str, Any], precision: Precision) -> Recording:
-    """Run a copy from the `values` that the C starts with, through every kind of event."""
-    length = min(max(8 * values["window"], _FEWEST_ROWS), _MOST_ROWS)
-    repeat = min(controller.hold, _MOST_REPEATS)
-    rows: list[Row] = []
+def record(controller: Controller, plan: Blueprint, precision: Precision) -> Recording:
+    """Run a copy of `controller` through every kind of event."""
+    facts, attempts = describe(controller), []
+    length = min(max(8 * facts.window, _FEWEST_ROWS), _MOST_ROWS)
+    repeat, swing = (
+        min(facts.hold, _MOST_REPEATS),
+        np.where(facts.amplitude > 0, facts.amplitude, 1),
+    )
+    depth = _first_depth(controller, plan)
     for seed in range(_ATTEMPTS):
-        twin = controller._copy()
-        names = (*twin._state_names, "low", "high", "max_step")
-        twin._restore({name: values[name] for name in names})
-        noise = np.random.default_rng(seed).uniform(0, 0.05, length)
-        rows = max(rows, list(_run(twin, noise, repeat, precision)), key=len)
-        if len(rows) == length:
+        start, max_step = copy.copy(controller), None
+        if seed and "set_max_step" in plan.operations:
+            max_step = precision.rounded(_ODD_SHARE * np.array(controller.max_step))
+            start.max_step = max_step
+        rng = np.random.default_rng(seed)
+        costs = _Costs(_floor(controller, plan, depth), depth, rng.uniform(0, 0.05, length))
+        rows = list(_run(copy.copy(start), costs, swing, repeat, precision))
+        probes = np.array([row.probe for row in rows])
+        size, spread = np.abs(probes).max(axis=0), np.maximum(np.ptp(probes, axis=0) / 4, swing)
+        tolerance = 1e-3 * spread + 1e-5 * size if precision.suffix else 1e-9 * (spread + size)
+        recording = Recording(rows, repeat, tolerance, max_step)
+        for _ in range(_DISTURBED_RUNS):
+            del rows[_agreeing(copy.copy(start), recording, precision, rng) :]
+        is_tame = bool((np.ptp(probes, axis=0) <= _WIDEST * swing).all())
+        attempts.append(((len(rows), is_tame), recording))
+        if len(rows) == length and (is_tame or seed >= _ATTEMPTS // 2):
             break
-    size = np.abs([probe for probe, _, _ in rows]).max(axis=0)
-    if precision.suffix:
-        return Recording(rows, repeat, 1e-3 * values["reach"] + 1e-5 * size)
-    return Recording(rows, repeat, 1e-9 * (values["reach"] + size))
+        depth *= 1 if is_tame else 0.1
+    return max(attempts, key=lambda attempt: attempt[0])[1]
 
 
-def _run(twin: Controller, noise: Array, repeat: int, precision: Precision) -> Iterator[Row]:
-    """Yield a row for each entry of `noise`, or as many as the C is sure to reproduce."""
-    c, length, largest = twin._block, noise.size, precision.largest_cost / 2
+class _Costs(NamedTuple):
+    """A well of this `depth` above a `floor`. It flattens out, to stay in any law's domain."""
+
+    floor: float
+    depth: float
+    noise: Array  # for each row [depths]
+
+
+def _first_depth(controller: Controller, plan: Blueprint) -> float:
+    gain, (low, high) = abs(controller.status.gain), plan.domain
+    depth = 1 / gain if 1 / LARGEST_COST < gain < math.inf else 1.0
+    if controller.settings.get("gain", 0) is None:  # it scales itself, so the cost's offset counts
+        depth = max(depth, 1e-3 * abs(plan.last_cost))
+    return min(depth, (high - low) / 4)
+
+
+def _floor(controller: Controller, plan: Blueprint, depth: float) -> float:
+    low, high = plan.domain
+    floor = min(max(plan.last_cost, low + 1.5 * depth), high - 1.5 * depth)
+    for guess in (floor, depth, -2 * depth, 10 * depth, -10 * depth, 1.0, -1.0):
+        with contextlib.suppress(ValueError):
+            copy.copy(controller).tell(guess)
+            return guess
+    return floor
+
+
+def _run(
+    twin: Controller, costs: _Costs, swing: Array, repeat: int, precision: Precision
+) -> Iterator[Row]:
+    length, largest = costs.noise.size, precision.stand_in(LARGEST_COST) / 2
     actions = {length - 40: "PAUSE", length - 35: "RESUME", length - 10: "RESET"}
-    if c.paused:
+    if twin.status.paused:
         actions[3] = "RESUME"
     bad = {length // 4: math.nan, length // 2: math.inf}
-    width = 4 * np.where(c.reach > 0, c.reach, 1.0)
-    optimum = twin.estimate + width / 2
-    floor, depth = _cost_range(twin)
-
+    outlier = length // 3 if twin.settings.get("clip") else None
+    optimum, sign = twin.estimate + 2 * swing, -1 if twin.maximize else 1
     for k in range(length):
-        c, probe, action = twin._block, twin.ask(), actions.get(k)  # a reset makes a new block
-        if action:
-            yield probe, action, 0.0
-            getattr(twin, action.lower())()
-            continue
-        # A well that flattens out keeps the cost inside the domain of any f and g.
-        height = 1 - 1 / (1 + np.mean(np.clip((probe - optimum) / width, -1e6, 1e6) ** 2))
-        height += noise[k] + (20 if k == length // 3 and c.clip else 0)
-        cost = c.sign * (floor + depth * height) / (1 if isinstance(twin, NCM) else c.gain)
-        cost = bad.get(k, float(precision.rounded(np.clip(cost, -largest, largest))))
-        yield probe, "TELL", cost
-        for _ in range(repeat):
-            try:
-                twin.tell(cost)
-            except ValueError:  # a schedule has run out
-                return
-            if precision.suffix and c.rate_limited and _barely_arrives(c, probe):
-                return
-            probe = twin.ask()
+        probe = twin.ask()
+        distance = np.mean(np.clip((probe - optimum) / (4 * swing), -1e6, 1e6) ** 2)
+        height = 1 - 1 / (1 + distance) + costs.noise[k] + 20 * (k == outlier)
+        cost = np.clip(costs.floor + sign * costs.depth * height, -largest, largest)
+        row = Row(probe, actions.get(k, "TELL"), bad.get(k, float(precision.rounded(cost))))
+        yield row
+        _act(twin, row, repeat)
 
 
-def _barely_arrives(c: Block, start: Array) -> bool:
-    """Whether single precision might reach the target a sample sooner or later than Python."""
-    spare = np.abs(np.clip(c.target, c.low, c.high) - start) - c.max_step
-    floats = np.spacing((np.abs(start) + c.reach).astype(np.float32))
-    margin = np.minimum(16 * floats, c.max_step / 16)
-    return bool((spare < margin).all() and (spare > -margin).any())
+def _act(twin: Controller, row: Row, repeat: int) -> None:
+    if row.action != "TELL":
+        getattr(twin, row.action.lower())()
+        return
+    for _ in range(repeat):
+        with contextlib.suppress(ValueError):  # the C refuses that cost too
+            twin.tell(row.cost)
 
 
-def _cost_range(controller: Controller) -> tuple[float, float]:
-    """The floor and the depth of a cost that suits the controller. For a sequence, those of z."""
-    c = controller._block
-    if isinstance(controller, NCM):
-        return c.cost, max(1 / c.gain if c.gain else 1.0, 0 if c.fixed else 1e-3 * abs(c.cost))
-    depth = min(1.0, (c.z_high - c.z_low) / 4)
-    return min(max(0.0, c.z_low + depth), c.z_high - 3 * depth), depth
+def _agreeing(
+    twin: Controller, recording: Recording, precision: Precision, rng: np.random.Generator
+) -> int:
+    """For how many rows `twin` keeps well within the tolerance, although it is disturbed."""
+    error = _ROUNDINGS * float(np.finfo(np.float32 if precision.suffix else np.float64).eps)
+    before = memory(twin)
+    for k, row in enumerate(recording.rows):
+        if not (np.abs(twin.ask() - row.probe) <= recording.tolerance / 3).all():
+            return k
+        _act(twin, row, recording.repeat)
+        if k % _ROWS_A_DISTURBANCE == 1:
+            now, disturbed = memory(twin), {}
+            for name, value in now.items():
+                if np.any(inexact := (value != before[name]) & (SINGLE.rounded(value) != value)):
+                    disturbed[name] = value * (
+                        1 + inexact * rng.uniform(-error, error, np.shape(value))
+                    )
+            before = now | disturbed
+            recall(
+                twin, {k: v for k, v in disturbed.items() if np.asarray(now[k]).dtype.kind == "f"}
+            )
+    return len(recording.rows)

@@ -3,23 +3,28 @@
 from __future__ import annotations
 
 import contextlib
-import math
+import numbers
 import re
 import textwrap
 from collections.abc import Iterator
 from pathlib import Path
-from types import SimpleNamespace
 from typing import Any
 
 import numpy as np
 
 from .._checks import brief
 from .._files import StrPath, replacing
-from .._kernels import Expression
-from ..controllers import NCM, Controller
-from ._c_precision import SINGLE, Precision, check_range, check_single, precision
+from .._kernels import Entry, Precision, Translation, c_comment, c_string
+from ..controllers import LARGEST_COST, LARGEST_PROBE, Controller, blueprint
+from ._c_precision import SINGLE, narrowed, precision
 from ._c_recording import record
-from ._c_state import Field, block_values, features, fields, narrowed
+
+# What the templates declare: names after the prefix, and the types of a report's integers.
+_DECLARED = ("init", "result", "report", "trouble_text", "self_test")
+_MACROS = ("H", "INPUTS", "DT", "OK", "REJECTED", "OUT_OF_DOMAIN", "TEST_NO_MAIN")
+_REPORT = {"active_bounds": "int8_t", "samples": "uint32_t", "rejected": "uint32_t"}
+_REPORT |= {"trouble": "int32_t"}
+_OUT_OF_DOMAIN = 2
 
 # A header of one of these names would hide the C library's own.
 _STANDARD_HEADERS = re.compile(
@@ -35,13 +40,13 @@ def export_c(
     """Write a controller as C99, with no heap, no globals and a bounded time a step.
 
     ``<name>_init`` gives the controller as it stands now, even in the middle of a run. The header
-    documents the rest. Bounds, `max_step` and their setters are left out of the C unless the
-    controller has them.
+    documents the rest. The C is translated from the kernels that run in Python, without the parts
+    that the settings switch off.
 
     Parameters
     ----------
     controller : Controller
-        From `NCM` or `NCM.from_sequence`, with expressions in place of Python callables.
+        Any, a law of your own included. Its functions and schedules must be expressions.
     directory : path
         It is made if need be. Files of the same names are replaced, once all are complete.
     name : str
@@ -56,7 +61,7 @@ def export_c(
         measurements recorded in Python and compares the probes.
     """
     export = Export(controller, name, precision(dtype))
-    recording = record(controller, export.values, export.precision)
+    recording = record(export.controller, export.plan, export.precision)
     texts = export.sources()
     texts[f"test/{name}_test.c"] = export.render("selftest.c", recording=recording)
     with writable("directory", directory) as folder, contextlib.ExitStack() as files:
@@ -82,36 +87,31 @@ def writable(name: str, path: StrPath) -> Iterator[Path]:
 
 
 class Export:
-    """One controller, checked and ready to fill the templates."""
+    """One controller, translated and ready to fill the templates."""
 
     def __init__(self, controller: Controller, name: str, precision: Precision) -> None:
         import jinja2
 
         from .. import __version__
 
-        if not isinstance(controller, NCM | SequenceNCM):
-            what = type(controller).__name__ if isinstance(controller, Controller) else None
-            raise TypeError(
-                f"{what or brief(controller)} has no C form. "
-                "Export a controller from NCM or NCM.from_sequence."
-            )
+        self.plan = plan = blueprint(controller)
         _check_name(name)
-        self.name, self.precision = name, precision
-        formulas = _formulas(controller, precision) if isinstance(controller, SequenceNCM) else []
-        values, has = block_values(controller), features(controller)
+        self.controller, self.precision, self._name = controller, precision, name
         if precision is SINGLE:
-            check_single(values)
-        self.values = values = narrowed(values, precision)
-
-        law = controller._law()
-        fresh = controller._start(law, controller.estimate)
-        groups = fields(values, has, precision.ctype)
-        filter_fields = groups.pop("filter")
-        members = [field for group in groups.values() for field in group]
-        kept = {*_SURVIVES_RESTART, *law.kept}
-        scalars = [f._replace(value=fresh[f.name]) for f in members if not np.ndim(f.value)]
-        snapshot = members + [f._replace(name=f"filter.{f.name}") for f in filter_fields]
-
+            self.controller = narrowed(controller)
+            self.plan = plan = blueprint(self.controller)
+        tell = f"{name}_tell"
+        translation = Translation(
+            plan.record,
+            [Entry(f"{name}_{label}", *each) for label, each in plan.operations.items()],
+            name,
+            precision,
+            start=plan.state,
+            adjustable=plan.adjustable,
+            ctypes=_REPORT | {tell: f"{name}_result"},
+            taken=["exported", *(f"{name}_{end}" for end in _DECLARED)]
+            + [f"{name.upper()}_{end}" for end in _MACROS],
+        )
         self._templates = jinja2.Environment(
             loader=jinja2.FileSystemLoader(Path(__file__).with_name("templates")),
             undefined=jinja2.StrictUndefined,
@@ -120,80 +120,32 @@ class Export:
         )
         self._templates.filters |= {
             "real": precision.literal,
-            "braces": self._braces,
-            "table": self._table,
-            "literal": self._literal,
-            "members": self._members,
-            "initializer": self._initializer,
+            "braces": lambda values: "{" + ", ".join(map(precision.literal, values)) + "}",
+            "string": c_string,
         }
-        self._context = (
-            has
-            | precision._asdict()
-            | {
-                "name": name,
-                "NAME": name.upper(),
-                "version": __version__,
-                "summary": _summary(controller),
-                "n": controller.inputs,
-                "dt": controller.dt,
-                "c": SimpleNamespace(**values),
-                "fresh": SimpleNamespace(**fresh),
-                "formulas": formulas,
-                "groups": groups,
-                "filter_fields": filter_fields,
-                "snapshot": [field for field in snapshot if np.any(field.value)],
-                "restarted": [field for field in scalars if field.name not in kept],
-                "cleared": [field for field in scalars if field.name in kept],
-                "largest_amplitude": precision.largest_probe / 1e3,
-                "settling_windows": SETTLING_WINDOWS,
-                "runaway": RUNAWAY,
-                "two_pi": math.tau,
-            }
-        )
+        self._context = {
+            "name": name,
+            "NAME": name.upper(),
+            "version": __version__,
+            "ctype": precision.ctype,
+            "suffix": precision.suffix,
+            "summary": _summary(controller),
+            "n": controller.inputs,
+            "dt": controller.dt,
+            "paused": controller.status.paused,
+            "plan": plan,
+            "c": translation,
+            "can_refuse": translation.may_return(tell, _OUT_OF_DOMAIN),
+            "largest_cost": precision.stand_in(LARGEST_COST),
+            "largest_probe": precision.stand_in(LARGEST_PROBE),
+        }
 
     def sources(self) -> dict[str, str]:
         """The header and the source, by file name."""
-        return {f"{self.name}.{end}": self.render(f"controller.{end}") for end in "hc"}
+        return {f"{self._name}.{end}": self.render(f"controller.{end}") for end in "hc"}
 
     def render(self, template: str, **more: Any) -> str:
-        """Fill a template. As in expressions, ``$`` stands for the precision's suffix."""
-        text = self._templates.get_template(f"{template}.j2").render(self._context | more)
-        return text.replace("$", self.precision.suffix)
-
-    def _literal(self, field: Field) -> str:
-        if field.ctype == self.precision.ctype:
-            return self.precision.literal(field.value) if field.value else "0"
-        whole = int(np.sum(field.value))
-        if field.ctype == "bool":
-            return "true" if whole else "false"
-        return f"{whole}u" if whole and field.ctype.startswith("u") else str(whole)
-
-    def _braces(self, values: Any, indent: str = "    ") -> str:
-        inner = indent + "    "
-        if np.ndim(values) > 1:
-            rows = [f"{inner}{self._braces(row, inner)},\n" for row in values]
-            return "{\n" + "".join(rows) + indent + "}"
-        line = ", ".join(map(self.precision.literal, values))
-        if len(line) <= 64:
-            return f"{{{line}}}"
-        return "{\n" + textwrap.indent(textwrap.fill(line, 84), inner) + f"\n{indent}}}"
-
-    def _table(self, values: Any, label: str) -> str:
-        shape = "[PERIOD][N]" if np.ndim(values) > 1 else "[N]"
-        return f"static const {self.precision.ctype} {label}{shape} = {self._braces(values, '')};"
-
-    def _members(self, group: list[Field]) -> str:
-        size = f"[{self.name.upper()}_INPUTS]"
-        lines = [f"    {f.ctype} {f.name}{size if np.ndim(f.value) else ''};" for f in group]
-        width = max(map(len, lines))
-        return "\n".join(
-            f"{line:{width}} /* {field.comment} */" if field.comment else line
-            for line, field in zip(lines, group, strict=True)
-        )
-
-    def _initializer(self, field: Field) -> str:
-        value = self._braces(field.value) if np.ndim(field.value) else self._literal(field)
-        return f"    .{field.name} = {value},"
+        return self._templates.get_template(f"{template}.j2").render(self._context | more)
 
 
 def _check_name(name: Any) -> None:
@@ -205,49 +157,12 @@ def _check_name(name: Any) -> None:
         raise ValueError(f"name={name!r} would hide a standard header. Choose another.")
 
 
-def _formulas(controller: SequenceNCM, precision: Precision) -> list[dict[str, Any]]:
-    """f, g and any schedules, as C expressions."""
-    pair = controller._pair()
-    sources = {"f": pair.f, "g": pair.g}
-    if controller._block._children["schedules"]:
-        sources |= {"step_size": controller.step_size, "gain": controller.gain}  # type: ignore[dict-item]
-    formulas = []
-    for name, source in sources.items():
-        label, argument = (f"functions.{name}", "z") if name in ("f", "g") else (name, "p")
-        if callable(source):
-            raise TypeError(
-                f"{label} is the Python callable {getattr(source, '__name__', brief(source))}, "
-                f"which has no C form. Give an expression in {argument} instead."
-            )
-        parameters = dict(pair.parameters) if argument == "z" else {}
-        text = " ".join(source.split()) if isinstance(source, str) else repr(float(source))
-        expression = Expression(text, [argument, *parameters])
-        names = {
-            key: f"({value!r}$)" if value < 0 else f"{abs(value)!r}$"
-            for key, value in parameters.items()
-        }
-        code = expression.c(names | {argument: argument}, "$")
-        if precision is SINGLE:
-            numbers = [float(n) for n in re.findall(r"\b(\d[\d.]*(?:e[-+]\d+)?)\$", code)]
-            check_range(label, numbers, SINGLE.largest_cost, least=1 / SINGLE.largest_cost)
-        used = [f", {k} = {v:g}" for k, v in parameters.items() if k in expression.names]
-        formulas.append(
-            {
-                "name": name,
-                "argument": argument,
-                "uses_argument": argument in expression.names,
-                "text": text + "".join(used),
-                "code": code,
-            }
-        )
-    return formulas
-
-
 def _summary(controller: Controller) -> list[str]:
     """The settings, for the top of the header."""
-    lines = [f"{'maximises' if controller.maximize else 'minimises'} the cost"]
-    for name, value in controller._settings().items():
-        if value is not None and name not in ("maximize", "sequence", "functions"):
-            shown = value.tolist() if isinstance(value, np.ndarray) else value
+    goal = "maximises" if controller.maximize else "minimises"
+    lines = [f"{type(controller).__name__}, which {goal} the cost"]
+    for name, value in controller.settings.items():
+        shown = value.tolist() if isinstance(value, np.ndarray) else value
+        if isinstance(shown, numbers.Real | str | list | tuple) and name != "maximize":
             lines.append(textwrap.shorten(f"{name} = {shown}", 90, placeholder=" ..."))
-    return lines
+    return [c_comment(line)[0][len("/* ") : -len(" */")] for line in lines]

@@ -19,18 +19,20 @@ from ..controllers import Controller
 from ._c_precision import DOUBLE
 from ._export_c import Export, writable
 
-# Name, FMI type, causality, whether there is one for each parameter, and description. The reals
-# come first and end with the gain: the C indexes one array by their value references.
+# Name, FMI type, causality, whether there is one for each parameter, and description. The C
+# indexes one array by the value references up to the gain. Add new ones at the end.
 _VARIABLES = [
     ("cost", "Real", "input", False, "The measured cost"),
     ("u", "Real", "output", True, "The probe to apply"),
     ("estimate", "Real", "output", True, "The centre that the probes circle"),
     ("gradient", "Real", "output", True, "The latest estimate of the gradient"),
-    ("gain", "Real", "output", False, "The gain in use"),
+    ("gain", "Real", "output", False, "The gain in use; 0 if the law has none"),
     ("active_bounds", "Integer", "output", True, "-1 on the low bound, 1 on the high, else 0"),
     ("rejected", "Integer", "output", False, "The number of bad samples"),
     ("settled", "Boolean", "output", False, "Whether the estimate has come to rest"),
     ("pause", "Boolean", "input", False, "Stand at the estimate while true"),
+    ("trouble", "Integer", "output", False, "0 if the loop is not failing."),
+    ("advice", "Real", "output", False, "The number that stands for {advice} in a trouble"),
 ]
 
 
@@ -73,6 +75,8 @@ def export_fmu(controller: Controller, path: StrPath, *, name: str | None = None
     for label, kind, causality, each, description in _VARIABLES:
         references[label] = len(variables)
         labels = [f"{label}[{i}]" for i in range(controller.inputs)] if each else [label]
+        if label == "trouble":
+            description += "".join(f" {k}: {text}" for k, text in export.plan.troubles.items())
         shared = {"type": kind, "causality": causality, "description": description}
         variables += [shared | {"name": entry} for entry in labels]
     context = {"guid": f"{{{guid}}}", "variables": variables, "references": references}
@@ -108,6 +112,7 @@ def _binary(name: str, sources: dict[str, str]) -> dict[str, bytes]:
             (folder / file).write_text(text, encoding="utf-8")
         # Hidden symbols keep two FMUs of one name, loaded together, from calling each other.
         flags = ["-std=c99", "-O2", "-shared", "-fPIC", "-fvisibility=hidden", f"-I{headers}"]
+        flags.append("-DFMI2_OVERRIDE_FUNCTION_PREFIX")
         files = [str(file) for file in sorted(folder.glob("*.c"))]
         command = [*compiler, *flags, *files, "-o", str(library), "-lm"]
         done = subprocess.run(command, capture_output=True, text=True, errors="replace")

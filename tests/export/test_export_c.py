@@ -1,16 +1,21 @@
 """Exported C does what the Python controller does."""
 
+import copy
 import dataclasses
+import functools
 import re
+from pathlib import Path
 
 import numpy as np
 import pytest
-from c_programs import STRICT, build, replay, run
-from loops import bowl, drive
+from c_programs import CORTEX_M4, STRICT, build, emulate, replay, run
+from loops import CONTROLLERS, bowl, drive
 from numpy.testing import assert_allclose, assert_array_equal
+from own_law import Relay
 
 import ncmes
 from ncmes import NCM
+from ncmes.controllers import KINDS, recall
 from ncmes.exploration import Functions, coordinate, family, harmonic
 
 LIMITS = {"bounds": [(-1, 0.9), (0, None)], "max_step": 0.07}
@@ -28,18 +33,31 @@ FORMS = {
         [0, 1], TWO_POINT, "0.05 / (1 + p/50)", gain="min(1 + p/10, 3)", maximize=True
     ),
     "domain": lambda: NCM.from_sequence([0, 1], TWO_POINT, 0.01, functions=family("log")),
+    "adaptive": lambda: ncmes.AdaptiveNCM([0, 1], 0.2, restarts=True, **LIMITS),
+    "own": lambda: Relay([0, 1], 0.1, maximize=True, **LIMITS),
+}
+# Every other law, with limits. One that the shared table lacks needs a line above.
+FORMS |= {
+    name: functools.partial(make, [0, 1], **LIMITS)
+    for name, make in CONTROLLERS.items()
+    if name not in ("ncm", *FORMS)
 }
 
 
-def operate(controller, length=3000):
+def test_every_kind_of_controller_is_among_the_forms():
+    ours = {cls for cls in KINDS.values() if cls.__module__.startswith("ncmes.")}
+    assert ours <= {type(make()) for make in FORMS.values()}
+
+
+def operate(controller, header, length=3000):
     """Run a noisy, drifting loop with faults and an operator. Returns commands and columns."""
     rng, sign = np.random.default_rng(1), -1 if controller.maximize else 1
     events = {700: ("p",), 730: ("r",), 740: ("r",), length - 200: ("z",)}
-    if isinstance(controller, NCM):
+    if "bool esc_set_amplitude" in header:
         events[400] = ("a", 0.15, 0.25)
-    if controller.bounds is not None:
+    if "bool esc_set_bounds" in header:
         events |= {500: ("b", -2, 2.5, -0.5, 2.6), 720: ("b", -1, 0, 0.8, np.inf)}
-    if controller.max_step is not None:
+    if "bool esc_set_max_step" in header:
         events[600] = ("m", 0.1, 0.05)
     faults = {0: np.nan, 90: np.inf, 91: -np.inf, 150: 1e4 * sign, 333: 1e305}
     faults |= dict.fromkeys(range(1800, 1900), np.nan) | dict.fromkeys(
@@ -68,8 +86,14 @@ def operate(controller, length=3000):
 
 @pytest.mark.parametrize("form", FORMS)
 def test_doubles_match_python_under_the_sanitizers(form, tmp_path):
-    commands, expected = operate(FORMS[form]())
-    found = replay(FORMS[form](), commands, tmp_path)
+    header, source, _ = ncmes.export_c(FORMS[form](), tmp_path, name="esc")
+    commands, expected = operate(FORMS[form](), header.read_text())
+    found = replay(None, commands, tmp_path)
+    texts = dict(re.findall(r'case (\d+):\s+return "([^"{\\]{0,40})', source.read_text()))
+    for code, sentence in set(zip(found["trouble"], expected.pop("trouble"), strict=True)):
+        assert sentence.startswith(texts[f"{code:.0f}"]) if code else sentence is None
+    if form == "adaptive":  # only Python turns its slopes into a gradient
+        del expected["gradient"]
     assert_allclose(found["u"], expected["u"], rtol=0, atol=1e-9)
     for name, values in expected.items():
         assert_allclose(found[name], values, rtol=1e-9, atol=1e-9, err_msg=name)
@@ -78,21 +102,96 @@ def test_doubles_match_python_under_the_sanitizers(form, tmp_path):
         assert np.count_nonzero(np.diff(expected["settled"][1000:2500])) >= 2
 
 
-@pytest.mark.parametrize("dtype", ["float64", "float32"])
-@pytest.mark.parametrize("form", FORMS)
-def test_a_controller_exported_mid_run_passes_its_self_test(form, dtype, tmp_path):
+def running(form):
     controller = FORMS[form]()
     drive(controller, lambda u, k: (1 + bowl(u)) * (-1 if controller.maximize else 1), 1111)
+    return controller
+
+
+@pytest.mark.parametrize("form", FORMS)
+def test_singles_pass_their_self_test_on_a_cortex_m4(form, tmp_path):
+    controller = running(form)
     before = controller.ask()
-    paths = ncmes.export_c(controller, tmp_path, name="esc", dtype=dtype)
+    paths = ncmes.export_c(controller, tmp_path, name="esc", dtype="float32")
     assert paths == [tmp_path / "esc.h", tmp_path / "esc.c", tmp_path / "test" / "esc_test.c"]
-    assert "passed" in run(build(tmp_path, paths[2], flags=[]))
     assert_array_equal(controller.ask(), before)
+    assert int(re.search(r"passed, all (\d+) probes", emulate(tmp_path, paths[2]))[1]) >= 100
+
+    # Linking without a console shows what the controller and libm pull in.
+    link = ["-nostartfiles", "--specs=nano.specs", "-Wl,--gc-sections,-e,esc_tell", "-lm"]
+    run("arm-none-eabi-gcc", *CORTEX_M4, paths[1], *link, "-o", tmp_path / "esc.elf")
+    symbols = run("arm-none-eabi-nm", tmp_path / "esc.elf")
+    assert "esc_tell" in symbols
+    assert not re.findall(r"__aeabi_(?:d\w+|\w+2d)|\w*malloc\w*", symbols)
+
+
+@pytest.mark.parametrize("form", ["everything", "two-point", "adaptive"])
+def test_doubles_pass_their_self_test(form, tmp_path):
+    *_, test = ncmes.export_c(running(form), tmp_path, name="esc")
+    assert "passed" in run(build(tmp_path, test, flags=[]))
+
+
+def test_a_program_for_the_first_header_gives_pythons_probes(tmp_path):
+    controller, rows = NCM([0, 1], 0.2, dt=0.5, **LIMITS), []
+    ncmes.export_c(controller, tmp_path, name="esc")
+    found = run(
+        build(tmp_path, Path(__file__).with_name("released_program.c"), flags=["-I", tmp_path])
+    )
+    events = {100: controller.reset, 200: controller.pause, 210: controller.resume}
+    for k in range(2000):
+        events.get(k, int)()
+        if k == 300:
+            controller.amplitude, controller.bounds = [0.15, 0.25], [(-2, 0.5), (0, None)]
+            controller.max_step = [0.1, 0.3]
+        rows.append(controller.ask())
+        controller.tell(np.nan if k % 97 == 5 else bowl(rows[-1]))
+    s = controller.status
+    rows += [controller.estimate, s.gradient, s.active_bounds, (s.samples, s.rejected)]
+    rows += [(s.settled, s.paused), (s.gain, 0.5)]
+    assert_allclose(np.loadtxt(found.splitlines()), np.array(rows, float), rtol=1e-9, atol=1e-9)
+
+
+@pytest.mark.parametrize(
+    ("make", "setters"),
+    [
+        (FORMS["everything"], "amplitude bounds max_step"),
+        (FORMS["default"], "amplitude"),
+        (FORMS["single-point"], "bounds max_step"),
+        (FORMS["classical"], "amplitude bounds max_step"),
+        (FORMS["own"], "bounds max_step"),  # its stride is a constant that follows the amplitude
+        (FORMS["adaptive"], "max_step"),  # it restarts about x0, which new bounds may move
+    ],
+)
+def test_a_setter_is_absent_if_a_constant_would_have_to_follow_it(make, setters, tmp_path):
+    header = ncmes.export_c(make(), tmp_path, name="esc")[0].read_text()
+    assert re.findall(r"bool esc_set_(\w+)", header) == setters.split()
+
+
+def test_a_laws_own_trouble_has_a_code_a_sentence_and_a_number(tmp_path):
+    controller = FORMS["own"]()
+    ncmes.export_c(controller, tmp_path, name="esc")
+    drive(controller, lambda u, k: 2e6, 1)
+    (tmp_path / "main.c").write_text("""
+        #include <stdio.h>
+        #include "esc.h"
+        int main(void) {
+            esc_state s;
+            esc_report report;
+            esc_init(&s);
+            esc_tell(&s, 2e6);
+            esc_status(&s, &report);
+            printf("%d|%g|", (int)report.trouble, report.advice);
+            fputs(esc_trouble_text(report.trouble), stdout);
+            return *esc_trouble_text(0);
+        }
+    """)
+    code, advice, sentence = run(build(tmp_path, flags=[])).split("|")
+    assert (code, sentence.replace("{advice}", advice)) == ("101", controller.status.trouble)
 
 
 def test_the_self_test_notices_a_changed_constant(tmp_path):
     _, source, test = ncmes.export_c(FORMS["default"](), tmp_path, name="esc", dtype="float32")
-    source.write_text(re.sub(r"#define SWING \S+", "#define SWING 0.31f", source.read_text()))
+    source.write_text(re.sub(r"(#define ANGLE_SPREAD) \S+", r"\1 0.31f", source.read_text()))
     with pytest.raises(AssertionError, match="FAILED, probe"):
         run(build(tmp_path, test, flags=[]))
 
@@ -100,8 +199,8 @@ def test_the_self_test_notices_a_changed_constant(tmp_path):
 def test_init_goes_on_where_python_stood_and_counters_wrap(tmp_path):
     controller = FORMS["everything"]()
     drive(controller, lambda u, k: -bowl(u), 555)
-    controller._restore({"samples": 2**40 - 3, "quiet": 10**6, "strikes": 1e6})
-    twin, costs = controller._copy(), np.random.default_rng(2).random(300)
+    recall(controller, {"samples": 2**40 - 3, "loop.settled_windows": 2**35})
+    twin, costs = copy.copy(controller), np.random.default_rng(2).random(300)
     found = replay(controller, [("t", cost) for cost in costs], tmp_path)
     assert_allclose(found["u"][:-1], drive(twin, lambda u, k: costs[k], 300)[1:], atol=1e-9)
     assert_array_equal(found["samples"][:4], [2**32 - 2, 2**32 - 1, 0, 1])
@@ -177,7 +276,7 @@ def test_any_number_of_parameters(n, tmp_path):
 def test_what_was_not_set_up_is_left_out(tmp_path):
     header, source, _ = ncmes.export_c(NCM([0], 1, gain=1, clip=None), tmp_path, name="esc")
     code = header.read_text() + source.read_text()
-    for word in ("low[", "max_step", "FADE", "HOLD", "SWING", "CLIP", "cos_delay", "deviation"):
+    for word in ("low[2]", "max_step", "SHARE", "ANGLE_SPREAD", "CLIP", "threshold"):
         assert word not in code
     assert max(map(len, code.splitlines())) <= 100
 
@@ -189,18 +288,19 @@ def test_the_header_serves_c_plus_plus_and_fast_math_is_refused(tmp_path):
         run("gcc", "-ffast-math", "-fsyntax-only", source)
 
 
-@pytest.mark.parametrize("form", ["default", "everything", "two-point"])
-def test_a_cortex_m4_needs_no_double_routine_no_heap_and_little_flash(form, tmp_path):
-    _, source, test = ncmes.export_c(FORMS[form](), tmp_path, name="esc", dtype="float32")
-    target = ["-mcpu=cortex-m4", "-mthumb", "-mfloat-abi=hard", "-mfpu=fpv4-sp-d16", "-Os"]
-    run("arm-none-eabi-gcc", *STRICT, *target, "-c", source, "-o", tmp_path / "esc.o")
-    text, data, bss = run("arm-none-eabi-size", tmp_path / "esc.o").splitlines()[1].split()[:3]
-    assert int(text) < 4000 and (data, bss) == ("0", "0")
+def test_the_default_ncm_takes_3_kb_of_flash_apart_from_libm_and_its_messages(tmp_path):
+    _, source, _ = ncmes.export_c(FORMS["default"](), tmp_path, name="esc", dtype="float32")
+    apart = ["-ffunction-sections", "-fdata-sections", "-c", source, "-o", tmp_path / "esc.o"]
+    run("arm-none-eabi-gcc", *STRICT, *CORTEX_M4, *apart)
+    listing = run("arm-none-eabi-size", "-A", tmp_path / "esc.o")
+    sizes = dict(re.findall(r"^(\.(?:text|rodata|data|bss)\S*) +([1-9]\d*)", listing, re.M))
+    assert not any(name.startswith((".data", ".bss")) for name in sizes)
+    assert (
+        1000 < sum(int(size) for name, size in sizes.items() if "trouble_text" not in name) <= 3000
+    )
 
-    # Linking shows what libm pulls in as well.
-    link = ["-nostartfiles", "--specs=nano.specs", "-Wl,--gc-sections,-e,esc_self_test"]
-    files = [tmp_path / "esc.o", test, "-lm", "-o", tmp_path / "esc.elf"]
-    run("arm-none-eabi-gcc", *STRICT, *target, *link, "-DESC_TEST_NO_MAIN", *files)
-    symbols = run("arm-none-eabi-nm", tmp_path / "esc.elf")
-    assert "sinf" in symbols
-    assert not re.findall(r"__aeabi_(?:d\w+|\w+2d)|\w*malloc\w*", symbols)
+    link = ["-nostartfiles", "--specs=nano.specs", "-Wl,--gc-sections,-e,esc_tell,-u,esc_status"]
+    run("arm-none-eabi-gcc", *CORTEX_M4, tmp_path / "esc.o", *link, "-lm", "-o", tmp_path / "a.elf")
+    run("arm-none-eabi-objcopy", "-O", "binary", tmp_path / "a.elf", tmp_path / "a.bin")
+    assert b"likely" in (tmp_path / "esc.o").read_bytes()
+    assert b"likely" not in (tmp_path / "a.bin").read_bytes()

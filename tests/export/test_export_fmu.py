@@ -10,6 +10,7 @@ import pytest
 from c_programs import STRICT, run
 from loops import bowl, drive
 from numpy.testing import assert_allclose, assert_array_equal
+from own_law import Relay
 
 import ncmes
 
@@ -37,7 +38,7 @@ class Instance:
     def __init__(self, file, folder):
         description = fmpy.read_model_description(file)
         self.variables = {v.name: v for v in description.modelVariables}
-        self.fmu = fmpy.instantiate_fmu(fmpy.extract(file, folder), description)
+        self.fmu = fmpy.instantiate_fmu(fmpy.extract(file, folder), description, debug_logging=True)
         self.start()
 
     def start(self):
@@ -106,6 +107,64 @@ def test_a_long_step_warns_and_repeats_the_cost(instance, capfd):
     assert "spans several samples" in capfd.readouterr().out
 
 
+def test_only_the_declared_categories_that_are_on_are_logged(file, instance, tmp_path, capfd):
+    declared = [each.name for each in fmpy.read_model_description(file).logCategories]
+    assert declared == ["logStatusWarning", "logStatusError"]
+
+    def logged(fmu):
+        fmu.reset()
+        fmu.doStep(0, 3 * DT)
+        with pytest.raises(Exception, match="status 3"):
+            fmu.getReal([999])
+        text = capfd.readouterr().out
+        return "spans several" in text, "No such variable" in text
+
+    for on, categories, expected in [
+        (False, [], (False, False)),
+        (True, declared[1:], (False, True)),
+        (True, [], (True, True)),
+        (False, declared[1:], (True, False)),
+    ]:
+        instance.fmu.setDebugLogging(on, categories)
+        assert logged(instance.fmu) == expected
+    quiet = fmpy.instantiate_fmu(
+        fmpy.extract(file, tmp_path / "b"), fmpy.read_model_description(file)
+    )
+    assert logged(quiet) == (False, False)
+    quiet.freeInstance()
+
+
+def test_trouble_is_an_output_and_the_description_has_its_sentence(instance):
+    controller = running()
+    for _ in range(1000):
+        instance.step(np.nan)
+        controller.tell(np.nan)
+    (code,) = instance.get("trouble")
+    assert f" {code}: {controller.status.trouble[:40]}" in instance.variables["trouble"].description
+
+
+def test_the_sources_of_two_fmus_link_into_one_library(file, tmp_path):
+    (other,) = ncmes.export_fmu(ncmes.PerturbObserve([0], 0.1), tmp_path / "b.fmu")
+    # FMPy's header ignores the prefix. Put back what the standard's does.
+    headers = shutil.copytree(Path(fmpy.__file__).with_name("c-code"), tmp_path / "include")
+    standard = """
+        #ifdef FMI2_FUNCTION_PREFIX
+        #define PASTE(a, b) a##b
+        #define JOIN(a, b) PASTE(a, b)
+        #undef fmi2FullName
+        #define fmi2FullName(name) JOIN(FMI2_FUNCTION_PREFIX, name)
+        #endif
+    """
+    text, plain = (headers / "fmi2Functions.h").read_text(), "#define fmi2FullName(name) name\n"
+    (headers / "fmi2Functions.h").write_text(text.replace(plain, plain + standard))
+    for fmu in (file, other):
+        fmpy.extract(fmu, tmp_path)
+    sources = tmp_path.glob("sources/*.c")
+    run("gcc", "-shared", "-fPIC", "-I", headers, *sources, "-o", tmp_path / "both.so")
+    symbols = run("nm", tmp_path / "both.so").split()
+    assert {"b_fmi2DoStep", "controller_2_axis_tracker_fmi2DoStep"} <= set(symbols)
+
+
 def test_the_pause_input(instance):
     controller = running()
     for k in range(200):
@@ -137,11 +196,19 @@ def test_a_wrong_reference_is_an_error(instance):
             call()
 
 
-def test_a_sequence_runs_in_fmpys_own_simulator(file, tmp_path):
-    controller = ncmes.NCM.from_sequence([0], ncmes.exploration.harmonic(1), "0.1 / (p + 1)")
-    (path,) = ncmes.export_fmu(controller, tmp_path / "a.fmu", name="paper")
+@pytest.mark.parametrize(
+    "make",
+    [
+        lambda: ncmes.NCM.from_sequence([0], ncmes.exploration.harmonic(1), "0.1 / (p + 1)"),
+        lambda: ncmes.AdaptiveNCM([0, 1], 0.1),
+        lambda: Relay([0, 1], 0.1),
+    ],
+)
+def test_other_laws_run_in_fmpys_own_simulator(make, file, tmp_path):
+    (path,) = ncmes.export_fmu(make(), tmp_path / "a.fmu", name="paper")
     result = fmpy.simulate_fmu(path, stop_time=30, start_values={"cost": 0.3})
-    assert_allclose(result["u[0]"], drive(controller, lambda u, k: 0.3, 31)[:, 0], atol=1e-9)
+    assert_allclose(result["u[0]"], drive(make(), lambda u, k: 0.3, 31)[:, 0], atol=1e-9)
+    assert np.isfinite(result["gain"]).all()
 
 
 @pytest.mark.parametrize("lacking", ["no C compiler was found", "FMPy, which is missing"])

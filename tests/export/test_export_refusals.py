@@ -6,7 +6,7 @@ import sys
 
 import numpy as np
 import pytest
-from loops import CONTROLLERS, drive
+from loops import drive
 
 import ncmes
 from ncmes import NCM
@@ -15,6 +15,11 @@ from ncmes.exploration import Functions, harmonic
 
 def decay(p):
     return 0.1 / (p + 1)
+
+
+class Scaled(NCM):
+    def tell(self, cost):
+        super().tell(cost / 1000)
 
 
 def sequence(step_size=0.1, **settings):
@@ -27,8 +32,7 @@ def sequence(step_size=0.1, **settings):
         (lambda: sequence(decay), "step_size is the Python callable decay"),
         (lambda: sequence(gain=decay), "gain is the Python callable decay"),
         (lambda: sequence(functions=Functions("sin(z)", math.cos)), "functions.g is the .* cos"),
-        (lambda: CONTROLLERS["spsa"]([0]), "SPSA has no C form"),
-        (lambda: CONTROLLERS["classical"]([0]), "ClassicalESC has no C form"),
+        (lambda: Scaled([0], 1), "Scaled overrides tell in Python"),
         (lambda: "saved.json", "'saved.json' has no C form"),
     ],
 )
@@ -57,7 +61,7 @@ def told_huge_costs():
         (lambda: NCM([0], 1, gain=1e-50), "gain has the value 1e-50"),
         (lambda: NCM([0], 1, bounds=(0, 1e100)), "bounds has the value 1e"),
         (lambda: NCM([0], 1, period=500_000), "period=500000"),
-        (lambda: sequence("max(0.1 / (p + 1), 1e-60)"), "step_size has the value 1e-60"),
+        (lambda: sequence("max(0.1 / (p + 1), 1e-60)"), "step_size.* has the value 1e-60"),
         (told_huge_costs, "has the value"),
     ],
 )

@@ -1,0 +1,254 @@
+"""Reads the statements of a kernel, and of every kernel that it calls."""
+
+from __future__ import annotations
+
+import ast
+import inspect
+from collections.abc import Callable, Sequence
+from types import FunctionType
+from typing import Any
+
+from ._assignments import Assignments
+from ._effects import effects, summarise
+from ._expressions import BY_ENTRY, SIGNS, UNKNOWN, quoted
+from ._source import Source, Unreadable, source_of
+from ._structs import copy_state, copying, filling
+from ._tree import (
+    ArrayType,
+    Evaluate,
+    Expression,
+    For,
+    If,
+    Jump,
+    Literal,
+    Name,
+    Operation,
+    Procedure,
+    Statement,
+    Storage,
+    Struct,
+    Type,
+    Variable,
+    While,
+    cast,
+    element,
+    falls_through,
+    name,
+)
+
+_ORDINALS = ("first", "second", "third", "fourth", "fifth", "sixth")
+_REMEDIES: dict[type, str] = {
+    ast.Raise: "Set loop.trouble, or give the law an `accepts` kernel.",
+    ast.Assert: "Check settings in law(). While it runs, set loop.trouble.",
+    ast.Try: "Test the numbers first, with `if`.",
+    ast.Global: "Keep what changes in a field of the state record.",
+    ast.Nonlocal: "Keep what changes in a field of the state record.",
+    ast.Import: "Import at the top of the file.",
+    ast.ImportFrom: "Import at the top of the file.",
+    ast.FunctionDef: "Define the helper outside the kernel.",
+}
+
+
+class Reader:
+    """Reads kernels. A mistake raises a TypeError with its file, its line and a remedy."""
+
+    def __init__(self) -> None:
+        self.constants: dict[object, Variable] = {}
+        self.sources: dict[FunctionType, Source] = {}
+        self.procedures: dict[object, Procedure] = {}
+        self.open: list[Source] = []  # being read, the outermost first
+
+    def read(self, kernel: Callable[..., Any], types: Sequence[Type]) -> Procedure:
+        """Read `kernel`, for arguments of these types."""
+        return self.procedure(self.source_of(kernel), types)
+
+    def source_of(self, kernel: Callable[..., Any]) -> Source:
+        function = getattr(kernel, "py_func", kernel)
+        if not inspect.isfunction(function):
+            raise Unreadable(f"The kernel {kernel!r} is no plain function. Define one with def.")
+        if function not in self.sources:
+            self.sources[function] = source_of(function)
+        return self.sources[function]
+
+    def procedure(self, source: Source, types: Sequence[Type]) -> Procedure:
+        key = source.name, source.body[0], *types
+        if key not in self.procedures:
+            self.open.append(source)
+            self.procedures[key] = _Kernel(self, source, types).read()
+            self.open.pop()
+        return self.procedures[key]
+
+
+class _Kernel(Assignments):
+    def __init__(self, reader: Reader, source: Source, types: Sequence[Type]) -> None:
+        super().__init__(source, reader.constants)
+        self._reader = reader
+        pairs = zip(source.parameters, types, strict=True)
+        parameters = [Variable(label, kind, Storage.PARAMETER) for label, kind in pairs]
+        self.variables |= {parameter.name: parameter for parameter in parameters}
+        module = str(source.scope.get("__name__", ""))
+        self._procedure = Procedure(source.name, module, source.comment, parameters)
+        self._returns: int | None = None  # how many values, once a return has been met
+
+    def read(self) -> Procedure:
+        procedure, self.widened = self._procedure, True
+        while self.widened:  # a variable has turned out to be a float, so its uses change
+            self.widened = False
+            self.locals = {parameter.name: parameter for parameter in procedure.parameters}
+            procedure.body = self._block(self.source.body)
+        if procedure.results and falls_through(procedure.body):
+            self.refuse(None, "It can end without a result. Add a last `return`.")
+        summarise(procedure)
+        return procedure
+
+    def source_of(self, function: FunctionType) -> Source:
+        return self._reader.source_of(function)
+
+    def procedure(self, node: ast.AST, source: Source, types: Sequence[Type]) -> Procedure:
+        if any(source is each for each in self._reader.open):
+            self.refuse(node, f"{source.name} calls itself. Write it as a loop.")
+        return self._reader.procedure(source, types)
+
+    def _block(self, nodes: list[ast.stmt]) -> list[Statement]:
+        body = []
+        for node in nodes:
+            statements = self._statement(node)
+            if statements:
+                statements[0].above, statements[0].beside = self.source.comments(node)
+            body += statements
+        return body
+
+    def _statement(self, node: ast.stmt) -> list[Statement]:
+        match node:
+            case ast.Pass() | ast.Expr(ast.Constant()) | ast.AnnAssign(value=None):
+                return []
+            case ast.Expr(ast.Call() as call):
+                return self._command(call)
+            case ast.Expr(value):
+                self.refuse(node, f"{quoted(value)} has no effect. Assign it with =.")
+            case ast.Assign(targets, value):
+                return self.assign(targets, value)
+            case ast.AnnAssign(target, _, ast.expr() as value):
+                return self.assign([target], value)
+            case ast.AugAssign(target, sign, value) if type(sign) in SIGNS:
+                return [self.store(target, self.arithmetic(node, SIGNS[type(sign)], target, value))]
+            case ast.If(test, body, otherwise):
+                return [If(self.truth(test), self._block(body), self._block(otherwise))]
+            case ast.While(test, body, []):
+                return [While(self.truth(test), self._block(body))]
+            case ast.For(orelse=[]):
+                return self._for(node)
+            case ast.Break() | ast.Continue():
+                return [Jump(type(node).__name__.lower())]
+            case ast.Return():
+                return self._return(node)
+        remedy = _REMEDIES.get(type(node), "Use assignments, if, for, while and calls.")
+        self.refuse(node, f"This statement is not in the kernel language. {remedy}")
+
+    def _command(self, node: ast.Call) -> list[Statement]:
+        function = self.outside(node.func)
+        if function is print:  # for debugging in Python; a device has no console
+            return []
+        if function is copy_state:
+            source, target, kept = map(self.value, node.args)
+            assert isinstance(source.type, Struct) and isinstance(kept, Literal)
+            return copying(source.type, target, kept.value)
+        match node:
+            case ast.Call(ast.Attribute(holder, "fill"), [given], []) if function is UNKNOWN:
+                if isinstance((array := self.value(holder)).type, ArrayType):
+                    self.check_writable(node, array)
+                    before, value = self.kept(cast(self.number(given), array.type.entry), "entry")
+                    return [*before, filling(array, lambda _: value)]
+        return [Evaluate(self.call(node))]
+
+    def _return(self, node: ast.Return) -> list[Statement]:
+        nothing = node.value is None or self.outside(node.value) is None
+        count = 0 if nothing or node.value is None else self.count(node.value)
+        results = self._procedure.results
+        if self._returns is None:
+            labels = [*_ORDINALS, *["result"] * count][:count]
+            results += [Variable(label, bool, Storage.RESULT) for label in labels]
+        elif count != self._returns:
+            self.refuse(node, f"Another return gives {self._returns} values. Make them agree.")
+        self._returns, self._procedure.returns = count, count == 1
+        if nothing or node.value is None:
+            return [Jump("return")]
+        if count == 1:
+            return [Jump("return", self.store(results[0], self.number(node.value)).value)]
+        return [*self.unpack(results, node.value), Jump("return")]
+
+    def _for(self, node: ast.For) -> list[Statement]:
+        match node.target, node.iter:
+            case ast.Tuple([index, entry]), ast.Call(ast.Name("enumerate"), [sequence], []):
+                pass
+            case index, ast.Call(ast.Name("range" | "reversed")):
+                entry = sequence = None
+            case entry, sequence:
+                index = None
+        if sequence is None:
+            start, stop, step = self._range(node.iter)
+        elif isinstance(sequence, ast.Call) or not isinstance(
+            (array := self.value(sequence)).type, ArrayType
+        ):
+            self.refuse(node, f"A kernel cannot loop over {quoted(sequence)}. {BY_ENTRY}")
+        else:
+            start, stop, step = Literal(int, 0), Literal(int, array.type.shape[0]), 1
+
+        label = index.id if isinstance(index, ast.Name) else "index"
+        counter, outer = Variable(label, int), dict(self.locals)
+        private = isinstance(index, ast.Name) and _only_counts(label, self.source)
+        body: list[Statement] = []
+        if private:
+            self.locals[label] = counter
+        elif index is not None:
+            body.append(self.store(index, name(counter)))
+        if entry is not None:
+            body.append(self.store(entry, element(array, name(counter))))
+        body += self._block(node.body)
+        if private and label not in outer:
+            self.locals.pop(label, None)
+        before: list[Statement] = []
+        if effects(stop).writes or effects(stop).reads & effects(start, *body).writes:
+            first, start = self.kept(start, "start")
+            last, stop = self.kept(stop, "stop")
+            before = [*first, *last]
+        return [*before, For(counter, start, stop, step, body)]
+
+    def _range(self, node: ast.expr) -> tuple[Expression, Expression, int]:
+        match node:
+            case ast.Call(ast.Name("range"), [stop], []):
+                return Literal(int, 0), self.whole(stop), 1
+            case ast.Call(ast.Name("range"), [start, stop], []):
+                return self.whole(start), self.whole(stop), 1
+            case ast.Call(ast.Name("range"), [start, stop, stride], []):
+                match self.whole(stride):
+                    case (
+                        Literal(value=step)
+                        | Name(variable=Variable(storage=Storage.CONSTANT, value=step))
+                    ) if step:
+                        return self.whole(start), self.whole(stop), step
+                self.refuse(node, "The step of a range must be a constant, and not 0. Use while.")
+            case ast.Call(ast.Name("reversed"), [inner], []):
+                *ends, step = self._range(inner)
+                if step == 1:
+                    low, high = (Operation(int, "-", [end, Literal(int, 1)]) for end in ends)  # type: ignore[list-item]
+                    return high, low, -1
+        self.refuse(
+            node, f"A kernel cannot loop over {quoted(node)}. Use range(start, stop, step)."
+        )
+
+
+def _only_counts(label: str, source: Source) -> bool:
+    """Whether `label` is set by loops alone, not nested ones, and is read only inside them."""
+
+    def keeps_to_loops(node: ast.AST, inside: bool) -> bool:
+        if isinstance(node, ast.Name) and node.id == label:
+            return inside and isinstance(node.ctx, ast.Load)
+        match node:
+            case ast.For(ast.Name(counter) | ast.Tuple([ast.Name(counter), _])) if counter == label:
+                counts = isinstance(node.iter, ast.Call) and not inside
+                parts = [(node.iter, False), *((each, True) for each in node.body)]
+                return counts and all(keeps_to_loops(*part) for part in parts)
+        return all(keeps_to_loops(child, inside) for child in ast.iter_child_nodes(node))
+
+    return label not in source.parameters and all(keeps_to_loops(n, False) for n in source.body)

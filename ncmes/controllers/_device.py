@@ -1,0 +1,165 @@
+"""What a controller does on a device, where there is no Python: the methods of `Controller`, as
+kernels. They exist to be translated to C."""
+
+from __future__ import annotations
+
+import math
+from collections.abc import Callable
+from typing import Final, Protocol
+
+from .._kernels import Code, Integers, Kept, Record, Vector, copy_state
+from . import _supervisor
+from ._law import LARGEST_AMPLITUDE, LARGEST_PROBE, clamp
+from ._supervisor import Supervisor, follow_bounds, has_settled, start
+
+OK, REJECTED, OUT_OF_DOMAIN = range(3)
+LAW_TROUBLE = 100  # is added to the number of a trouble that the law itself reports
+WORD = 0xFFFFFFFF  # a report keeps the low 32 bits of a counter
+
+
+class Device(Record):
+    """A controller, and the settings that its setters need."""
+
+    fresh: Final[Supervisor]  # as it is before `start`
+    mean_gain: Final[Callable[[Record], float]]
+    fits_amplitude: Final[bool]  # whether the swing is the amplitude, cut to fit the bounds
+
+    x0: Kept[Vector]  # where reset starts [parameter]
+    amplitude: Kept[Vector]  # as it was set [parameter]
+    supervisor: Supervisor
+
+
+class Report(Record):
+    """A `Status`, in numbers."""
+
+    gain: float = 0.0
+    gradient: Vector
+    active_bounds: Integers
+    samples: int = 0
+    rejected: int = 0
+    settled: bool = False
+    paused: bool = False
+    trouble: int = 0
+    advice: float = 0.0
+
+
+def reset(s: Device) -> None:
+    copy_state(s.fresh, s.supervisor, True)
+    for i in range(s.x0.size):
+        s.supervisor.loop.probe[i] = s.supervisor.loop.estimate[i] = s.x0[i]
+    _restart(s)
+
+
+def _restart(s: Device) -> None:
+    """Start the law afresh from the estimate."""
+    copy_state(s.fresh, s.supervisor, False)
+    start(s.supervisor)
+
+
+def ask(s: Device, u: Vector) -> None:
+    for i in range(u.size):
+        u[i] = s.supervisor.loop.probe[i]
+
+
+def tell(s: Device, cost: float) -> int:
+    code = _supervisor.tell(s.supervisor, cost)
+    valid = s.supervisor.loop.valid
+    if code == Code.REFUSED:
+        return OUT_OF_DOMAIN
+    if code == Code.DIVERGED:
+        s.supervisor.rejected += valid  # else it is counted
+        _restart(s)
+        return REJECTED
+    return OK if valid else REJECTED
+
+
+def estimate(s: Device, x: Vector) -> None:
+    for i in range(x.size):
+        x[i] = s.supervisor.loop.estimate[i]
+
+
+def status(s: Device, report: Report) -> None:
+    supervisor, loop, diagnosis = s.supervisor, s.supervisor.loop, s.supervisor.diagnosis
+    for i in range(loop.inputs):
+        report.gradient[i] = supervisor.sign * loop.gradient[i]
+        on_low, on_high = loop.estimate[i] <= loop.low[i], loop.estimate[i] >= loop.high[i]
+        report.active_bounds[i] = -1 if on_low else on_high
+    report.gain = s.mean_gain(supervisor.law)
+    report.samples, report.rejected = supervisor.samples & WORD, supervisor.rejected & WORD
+    report.settled, report.paused = has_settled(loop, diagnosis), supervisor.paused
+    if loop.trouble != 0:  # the law knows more
+        report.trouble, report.advice = LAW_TROUBLE + loop.trouble, loop.advice
+    else:
+        report.trouble, report.advice = diagnosis.trouble, diagnosis.advice
+
+
+class _OneGain(Protocol):
+    gain: float
+
+
+class _Gains(Protocol):
+    gain: Vector
+
+
+def gain_of(law: _OneGain) -> float:
+    return float(law.gain)
+
+
+def mean_gain_of(law: _Gains) -> float:
+    total = 0.0
+    for gain in law.gain:
+        total += gain
+    return total / law.gain.size
+
+
+def no_gain(law: Record) -> float:
+    return math.nan
+
+
+def pause(s: Device) -> None:
+    _supervisor.pause(s.supervisor)
+
+
+def resume(s: Device) -> None:
+    if s.supervisor.paused:
+        s.supervisor.paused = False
+        _restart(s)
+
+
+def set_amplitude(s: Device, amplitude: Vector) -> bool:
+    for i in range(amplitude.size):
+        if not 0 < amplitude[i] <= LARGEST_AMPLITUDE:
+            return False
+    loop = s.supervisor.loop
+    for i in range(amplitude.size):
+        s.amplitude[i] = amplitude[i]
+        loop.amplitude[i] = _fitted(amplitude[i], loop.low[i], loop.high[i])
+    return True
+
+
+def set_bounds(s: Device, low: Vector, high: Vector) -> bool:
+    for i in range(low.size):
+        if not (low[i] <= high[i] and low[i] <= LARGEST_PROBE and high[i] >= -LARGEST_PROBE):
+            return False
+    loop = s.supervisor.loop
+    for i in range(low.size):
+        loop.low[i], loop.high[i] = low[i], high[i]
+        s.x0[i] = clamp(s.x0[i], low[i], high[i])
+        if s.fits_amplitude:
+            loop.amplitude[i] = _fitted(s.amplitude[i], low[i], high[i])
+    follow_bounds(s.supervisor)
+    return True
+
+
+def _fitted(amplitude: float, low: float, high: float) -> float:
+    """As much of the amplitude as fits between the bounds."""
+    return min(amplitude, high / 2 - low / 2)
+
+
+def set_max_step(s: Device, max_step: Vector) -> bool:
+    for i in range(max_step.size):
+        if not max_step[i] > 0:
+            return False
+    for i in range(max_step.size):
+        s.supervisor.max_step[i] = max_step[i]
+    return True
