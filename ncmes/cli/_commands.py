@@ -13,7 +13,15 @@ from typing import Any
 import click
 
 from .. import __version__
-from ._terminal import note, plain_errors, print_figures, print_json, print_study, progress_bar
+from ._terminal import (
+    note,
+    plain_errors,
+    print_figures,
+    print_json,
+    print_study,
+    print_traceback,
+    progress_bar,
+)
 
 
 @click.group(context_settings={"help_option_names": ["-h", "--help"]})
@@ -119,7 +127,8 @@ def run(
     """Run a scenario or a study: a bundled name, or a file.
 
     Results that are already in the output folder move to a subfolder. A study that was interrupted
-    resumes. The exit code is 2 for a mistake, and 1 for a run that diverged or failed.
+    resumes. The exit code is 2 for a mistake, and 1 for a run that diverged, failed or ended in
+    trouble.
 
     \b
     Example:
@@ -142,10 +151,20 @@ def run(
     if isinstance(found, Study):
         best = {key: found.table[0][key] for key in ("estimate", "mean_cost")}
         summary = {"conclusion": conclusion(found), **best, "table": found.table}
-        code = int(all(row["diverged"] == row["runs_done"] for row in found.table))
+        code = int(all(r["diverged"] + r["troubled"] == r["runs_done"] for r in found.table))
+        frames = [
+            t
+            for cases in found.ensembles.values()
+            for e in cases.values()
+            for t in e.tracebacks.values()
+        ]
     else:
         summary = found.summary()
-        code = {"interrupted": 130, "diverged": 1, "failed": 1}.get(found.outcome, 0)
+        code = {"interrupted": 130, "diverged": 1, "failed": 1}.get(
+            found.outcome, int(bool(found.trouble))
+        )
+        frames = [found.traceback]
+    print_traceback(frames[0] if frames else "")
     if as_json:
         print_json(summary)
     else:
@@ -197,13 +216,21 @@ def tune(
     _make_room(file.parent, [file.name])
     tuned.save(file)
     scores = {"before": tuning.before, "after": tuning.after}
+    trouble = {"trouble": tuning.trouble} if tuning.trouble else {}
     if as_json:
-        print_json({"settings": tuning.settings} | {k: v._asdict() for k, v in scores.items()})
-        return
-    click.echo("Best settings:" if tuning.settings else "Nothing beat the settings as they are.")
-    lines = {f"mean cost {k}": "{:.6g} ({:.6g} to {:.6g})".format(*v) for k, v in scores.items()}
-    print_figures(tuning.settings | lines)
-    click.echo(f"The costs are from fresh seeds. Run it with: ncmes run {file}")
+        print_json(
+            {"settings": tuning.settings} | {k: v._asdict() for k, v in scores.items()} | trouble
+        )
+    else:
+        click.echo(
+            "Best settings:" if tuning.settings else "Nothing beat the settings as they are."
+        )
+        lines = {
+            f"mean cost {k}": "{:.6g} ({:.6g} to {:.6g})".format(*v) for k, v in scores.items()
+        }
+        print_figures(tuning.settings | lines | trouble)
+        click.echo(f"The costs are from fresh seeds. Run it with: ncmes run {file}")
+    sys.exit(1 if trouble else 0)
 
 
 def _numbers(_: Any, __: Any, text: str | None) -> list[float] | None:

@@ -30,21 +30,34 @@ def plain_errors() -> Iterator[None]:
             yield
         except BrokenPipeError:
             raise
-        except (ValueError, TypeError, OSError) as error:
-            note(f"Error: {error}")
-            sys.exit(2)
         except MemoryError:
             note("Error: Out of memory. Keep fewer samples, as with --set every=100.")
             sys.exit(1)
         except Exception as error:
-            failures = [line for line in getattr(error, "__notes__", []) if "run failed" in line]
-            if not failures:  # a fault of ours, whose traceback is worth having
-                raise
-            note(f"Error: {failures[-1]}")
-            sys.exit(1)
+            sys.exit(_report(error))
         except KeyboardInterrupt:
             note("Interrupted.")
             sys.exit(130)
+
+
+def _report(error: Exception) -> int:
+    """Print `error` after the user's own frames, and return the exit code."""
+    from ..simulation import ended_a_run, located, user_traceback
+
+    frames = user_traceback(error)
+    failures = [line for line in getattr(error, "__notes__", []) if "run failed" in line]
+    mistake = isinstance(error, ValueError | TypeError | OSError) and not ended_a_run(error)
+    if not (mistake or failures or frames):  # a fault of ours, whose traceback is worth having
+        raise error
+    print_traceback(frames)
+    note(f"Error: {error if mistake else failures[-1] if failures else located(error)}")
+    return 2 if mistake else 1
+
+
+def print_traceback(frames: str) -> None:
+    """Print the frames in the user's own code, if there are any."""
+    if frames:
+        note(f"Traceback in your code (most recent call last):\n{frames}")
 
 
 @contextlib.contextmanager
@@ -116,23 +129,28 @@ def print_study(study: Any) -> None:
         return "{} ({} to {})".format(*(figure(row[key + end]) for end in ("", "_low", "_high")))
 
     overall = standings(study)
+    fates = ["diverged", *(["troubled"] if any(row["troubled"] for row in overall) else [])]
     if len(study.ensembles) > 1 and len(overall) > 1:
-        header = ["controller", "excess cost over the best", "at worst", "mean rank", "diverged"]
+        header = ["controller", "excess cost over the best", "at worst", "mean rank", *fates]
         cells = [
-            [row["name"], *(figure(row[k]) for k in ("ratio", "worst", "rank")), row["diverged"]]
+            [
+                row["name"],
+                *(figure(row[k]) for k in ("ratio", "worst", "rank")),
+                *(row[k] for k in fates),
+            ]
             for row in overall
         ]
     else:
         shared = [key for key in study.table[0] if all(key in row for row in study.table)]
         cost = "excess_cost" if "excess_cost" in shared else "mean_cost"
         keys = [cost, *(["success_rate"] if "success_rate" in shared else [])]
-        header = [*study.sweep, "controller", *(k.replace("_", " ") for k in keys), "diverged"]
+        header = [*study.sweep, "controller", *(k.replace("_", " ") for k in keys), *fates]
         cells = [
             [
                 *(row[k] for k in study.sweep),
                 row["name"],
                 *(interval(row, k) for k in keys),
-                row["diverged"],
+                *(row[k] for k in fates),
             ]
             for row in study.table
         ]
@@ -141,3 +159,7 @@ def print_study(study: Any) -> None:
         table.add_row(*map(str, line))
     Console(markup=False, highlight=False, emoji=False).print(table)
     click.echo(conclusion(study))
+    for name, text in {
+        row["name"]: row["problem"] for row in study.table if row["problem"]
+    }.items():
+        click.echo(f"{name}: {text}")

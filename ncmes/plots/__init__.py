@@ -3,9 +3,9 @@
 from ._run import run
 from ._sequences import areas, integrator_path, interlacing, sequence
 from ._studies import bands, noise_floor, sweep
+from ._studies import ensemble as ensemble
 from ._studies import look as look
-from ._style import drawable as drawable
-from ._style import get_figure as get_figure
+from ._style import plain as plain
 from ._trajectory import trajectory
 
 __all__ = [

@@ -8,13 +8,15 @@ from typing import TYPE_CHECKING, Any
 import numpy as np
 from numpy.typing import ArrayLike
 
-from ._run import in_units, plain
-from ._style import BLACK, BLUE, PALETTE, colour, drawable, get_axes, tidy
+from ._panels import OPTIMUM, panels
+from ._style import BLACK, BLUE, PALETTE, colour, drawable, frame, get_axes, in_units, plain, tidy
 
 if TYPE_CHECKING:
     from matplotlib.axes import Axes
+    from matplotlib.figure import Figure
 
 _DASHES = ("-", "--", ":", "-.")
+_WIDEST_BANDS = 100  # times the range of the medians, beyond which runs may leave the frame
 
 
 def look(index: int) -> dict[str, Any]:
@@ -48,17 +50,55 @@ def bands(
         Each series' place in the cycle of colours and dashes, to match another figure.
     ax : Axes, optional
     """
-    ax, (t, unit) = get_axes(ax), in_units(time)
+    ax, (size, unit) = get_axes(ax), in_units(time)
     for i, values in zip(styles or range(len(series)), series.values(), strict=True):
-        quantiles = drawable(values).T
-        for k in range(len(quantiles) // 2):
-            ax.fill_between(t, quantiles[k], quantiles[-1 - k], color=colour(i), alpha=0.14, lw=0)
-        ax.plot(t, quantiles[len(quantiles) // 2], **look(i))
+        _band(ax, np.asarray(time, dtype=float) / size, values, i)
     _legend(ax, list(series))
     ax.set_xlabel(f"time [{unit}]")
     ax.margins(x=0)
     ax.locator_params(axis="x", nbins=5)
     return tidy(ax)
+
+
+def _band(ax: Axes, t: np.ndarray, values: ArrayLike, style: int, label: str | None = None) -> None:
+    quantiles = drawable(values).T
+    for k in range(len(quantiles) // 2):
+        ax.fill_between(t, quantiles[k], quantiles[-1 - k], color=colour(style), alpha=0.14, lw=0)
+    ax.plot(t, quantiles[len(quantiles) // 2], label=label, **look(style))
+
+
+def ensemble(
+    time: np.ndarray,
+    estimate: np.ndarray,
+    cost: np.ndarray,
+    *,
+    optimum: np.ndarray | None,
+    optimal_cost: np.ndarray | None,
+    labels: Sequence[str],
+    title: str,
+    figure: Figure | None,
+) -> Figure:
+    """Draw the bands of an ensemble on the panels of a run. See `Ensemble` for the arguments."""
+    on = panels(figure, time, estimate.shape[2], labels)
+    t, label = on.scaled(time), f"ensemble {on.drawn + 1}" if on.drawn else "median"
+    for line in (line for ax in on.axes for line in ax.lines if line.get_label() == "median"):
+        line.set_label("ensemble 1")
+    for i in range(on.inputs):
+        _band(on.of(i), t, estimate[:, :, i], on.drawn if on.apart or on.drawn else i)
+        if optimum is not None:
+            on.of(i).plot(t, drawable(optimum[:, i]), label="optimum", **OPTIMUM)
+    _band(on.axes[-1], t, cost, on.drawn, label)
+    if optimal_cost is not None:
+        on.axes[-1].plot(t, drawable(optimal_cost), label="optimum", **OPTIMUM)
+    for ax in on.axes:  # runs that fly off must not flatten the others
+        ax.autoscale(axis="y")
+        lines = np.concatenate([np.asarray(line.get_ydata()) for line in ax.lines])
+        lines = lines[np.isfinite(lines)]
+        if lines.size and np.ptp(ax.get_ylim()) > _WIDEST_BANDS * np.ptp(lines):
+            frame(ax, lines, margin=1)
+    on.titles.append(title)
+    on.axes[0].set_title(f"{'; '.join(on.titles)}: median, 25–75 % and 5–95 %", wrap=True)
+    return on.finish()
 
 
 def sweep(levels: ArrayLike, series: Mapping[str, ArrayLike], *, ax: Axes | None = None) -> Axes:

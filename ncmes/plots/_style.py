@@ -30,6 +30,11 @@ def colour(index: int) -> str:
 
 def get_figure(figure: Figure | None, size: tuple[float, float]) -> Figure:
     """Return `figure` (or subfigure), or else a new pyplot figure of this size in inches."""
+    if figure is not None and figure.axes:
+        raise ValueError(
+            "The figure has axes already, which this would cover. Give an empty figure, or a part "
+            "of one from figure.subfigures."
+        )
     if figure is not None:
         return figure
     import matplotlib.pyplot as plt
@@ -48,6 +53,24 @@ def tidy(ax: Axes) -> Axes:
     ax.grid(color="0.92", linewidth=0.6)
     ax.set_axisbelow(True)
     return ax
+
+
+def frame(ax: Axes, values: np.ndarray, *, margin: float) -> None:
+    """Show the range of the finite `values`, with this share of it above and below."""
+    values = values[np.isfinite(values)]
+    if values.size and (room := margin * np.ptp(values)) > 0:
+        ax.set_ylim(values.min() - room, values.max() + room)
+
+
+def plain(text: str) -> str:
+    """Keep Matplotlib from reading a user's dollar signs as mathematics."""
+    return text.replace("$", r"\$")
+
+
+def in_units(time: ArrayLike) -> tuple[float, str]:
+    """A unit that suits the span of these seconds: its length [s], and its symbol."""
+    span = np.max(time, initial=0.0)
+    return (86400, "d") if span > 1e6 else (3600, "h") if span > 3e4 else (1, "s")
 
 
 def matrix(name: str, value: ArrayLike, layout: str) -> NDArray[np.float64]:

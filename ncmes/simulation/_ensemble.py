@@ -2,7 +2,7 @@
 
 from __future__ import annotations
 
-from dataclasses import dataclass
+from dataclasses import dataclass, field
 from typing import TYPE_CHECKING, Any, ClassVar
 
 import numpy as np
@@ -19,7 +19,7 @@ _DIMENSIONS = {
     "start": ("run", "input"),
     "final_estimate": ("run", "input"),
     **dict.fromkeys(["mean_cost", "excess_cost", "steady_state_error", "settling_time"], ("run",)),
-    **dict.fromkeys(["probing_effort", "success", "diverged"], ("run",)),
+    **dict.fromkeys(["probing_effort", "success", "diverged", "troubled"], ("run",)),
     "time": ("point",),
     "cost_bands": ("point", "quantile"),
     "excess_bands": ("point", "quantile"),
@@ -42,17 +42,26 @@ class Ensemble:
     steady_state_error : ndarray, shape (runs,)
         Root-mean-square distance of the estimate from the optimum, over the last quarter.
     settling_time : ndarray, shape (runs,)
-        [s] from when the estimate stays within the tolerance; infinite if it ends outside.
+        [s] from when the estimate stays within the tolerance; infinite if it ends outside,
+        or in trouble.
     probing_effort : ndarray, shape (runs,)
         Root-mean-square distance of the probe from the estimate.
     messages : dict of int to str
         The time and the cause, for each run that diverged or failed.
+    tracebacks : dict of int to str
+        The frames in your own code, for each run that it made fail.
+    troubles : dict of int to str
+        `Result.trouble`, for each other run that ended in trouble.
     time : ndarray, shape (points,)
         [s] The start of each of up to 200 stretches.
     cost_bands, excess_bands : ndarray, shape (points, 5)
         The `quantiles` of the mean over each stretch. Bands come from the first 500 runs (fewer
         above n = 40), which bounds their memory.
     estimate_bands : ndarray, shape (points, 5, n)
+    optimum, optimal_cost : ndarray of shape (points, n) and (points,)
+        Their medians over those runs.
+    labels : tuple of str
+        The name and the unit of each parameter, and of the cost.
     maximize : bool
     seed : int
     """
@@ -71,6 +80,11 @@ class Ensemble:
     estimate_bands: Array
     maximize: bool
     seed: int
+    troubles: dict[int, str] = field(default_factory=dict)
+    tracebacks: dict[int, str] = field(default_factory=dict)
+    optimum: Array | None = None
+    optimal_cost: Array | None = None
+    labels: tuple[str, ...] = ()
 
     quantiles: ClassVar[tuple[float, ...]] = QUANTILES
 
@@ -80,34 +94,33 @@ class Ensemble:
         return np.isin(np.arange(self.mean_cost.size), list(self.messages))
 
     @property
+    def troubled(self) -> np.ndarray:
+        """Whether each run ended in trouble, shape (runs,)."""
+        return np.isin(np.arange(self.mean_cost.size), list(self.troubles))
+
+    @property
     def success(self) -> np.ndarray | None:
-        """Whether each run ended within the tolerance, shape (runs,)."""
+        """Whether each run ended within the tolerance, and not in trouble, shape (runs,)."""
         return None if self.settling_time is None else np.isfinite(self.settling_time)
 
     def plot(self, figure: Figure | None = None) -> Figure:
-        """Draw the bands of the estimate and of the cost. Returns the figure."""
-        from ..plots import bands, drawable, get_figure
+        """Draw the bands of the estimate and of the cost, and the optimum. Returns the figure.
 
-        estimates = np.moveaxis(self.estimate_bands, 2, 0)
-        panels = {f"u[{i}]": [band] for i, band in enumerate(estimates)}
-        panels = panels if len(panels) <= 4 else {"estimates": list(estimates)}
-        panels["cost"] = [self.cost_bands]
-        figure = get_figure(figure, (7.0, 1.0 + 1.7 * len(panels)))
-        axes = figure.subplots(len(panels), sharex=True)
-        for ax, (label, series) in zip(axes, panels.items(), strict=True):
-            for i, band in enumerate(series):
-                bands(self.time, {"": band}, styles=[i], ax=ax)
-            ax.set_ylabel(label)
-            ax.label_outer()
-            # Runs that fly off may leave the frame, so that they don't flatten the others.
-            medians = drawable(series)[:, :, 2]
-            if (medians := medians[np.isfinite(medians)]).size:
-                low, high = ax.get_ylim()
-                if high - low > 100 * (room := np.ptp(medians)) > 0:
-                    ax.set_ylim(medians.min() - room, medians.max() + room)
+        Give it the figure of another ensemble to see both, each in a colour of its own.
+        """
+        from ..plots import ensemble
+
         title = f"{self.mean_cost.size} runs, {len(self.messages)} diverged"
-        axes[0].set_title(f"{title}: median, 25–75 % and 5–95 %")
-        return figure
+        return ensemble(
+            self.time,
+            self.estimate_bands,
+            self.cost_bands,
+            optimum=self.optimum,
+            optimal_cost=self.optimal_cost,
+            labels=self.labels,
+            title=title + (f", {len(self.troubles)} in trouble" if self.troubles else ""),
+            figure=figure,
+        )
 
     def to_xarray(self) -> xr.Dataset:
         """A labelled dataset with the dimensions `run`, `input`, `point` and `quantile`."""
@@ -119,4 +132,6 @@ class Ensemble:
 
     def __repr__(self) -> str:
         runs, cost = self.mean_cost.size, self.mean_cost.mean()
-        return f"Ensemble(runs={runs}, diverged={len(self.messages)}, mean_cost={cost:.6g})"
+        fates = f"diverged={len(self.messages)}"
+        fates += f", troubled={len(self.troubles)}" if self.troubles else ""
+        return f"Ensemble(runs={runs}, {fates}, mean_cost={cost:.6g})"

@@ -2,34 +2,19 @@
 
 from __future__ import annotations
 
-import functools
 import warnings
-from collections.abc import Callable, Iterator
+from collections.abc import Callable
 from concurrent.futures import Executor
-from dataclasses import dataclass
-from typing import Any, TypeAlias
+from typing import Any
 
 import numpy as np
 
-from .._checks import Array, brief, count, intervals, number
 from ..blocks import Plant
-from ..controllers import AskTell, Description, connection, describe, varied
-from ..signals import child
-from ._cautions import cautions
-from ._ensemble import QUANTILES, Ensemble
-from ._lag import warn_of_lag
-from ._loop import BEST, COST, ERROR, GOOD, SWING
-from ._parallel import chosen, gather, refuse_threads
-from ._run import Run, seed_sequence
+from ..controllers import AskTell
+from ._ensemble import Ensemble
+from ._parallel import chosen, copies, gather
 from ._simulate import length
-
-Batch: TypeAlias = dict[str, np.ndarray]
-
-MAX_RUNS = 10**7
-_POINTS = 200  # of each band
-_TRACED = 500  # runs that the bands are drawn from
-_BATCH_SAMPLES = 10**6
-_BATCH_RUNS = 20
+from ._trial import Trial
 
 
 def monte_carlo(
@@ -56,7 +41,8 @@ def monte_carlo(
     controller, steps, seed, duration, check_lag
         As for `simulate`.
     plant : Plant, or callable
-        A function gets a NumPy `Generator`, and returns the plant of one run.
+        A function gets a NumPy `Generator`, and returns the plant of one run. A plant that
+        draws random numbers by itself must take them from that generator.
     runs : int
     executor : concurrent.futures.Executor or a Dask client, optional
         By default compiled loops use a thread on each core, and others run in series.
@@ -72,174 +58,19 @@ def monte_carlo(
     trial = Trial(controller, plant, length(controller, steps, duration), seed, starts, tolerance)
     tasks = [(trial, *span) for span in trial.spans(runs)]
     batches, done = {}, 0
-    with chosen(executor, interpreted=trial.check(check_lag, executor)) as pool:
-        for (_, first, last), batch in gather(pool, Trial.batch, tasks):
+    with (
+        chosen(executor, interpreted=trial.check(check_lag, executor)) as pool,
+        gather(pool, Trial.batch, tasks) as finished,
+    ):
+        for (_, first, last), batch in finished:
             batches[first], done = batch, done + last - first
             if progress:
                 progress(done)
-    ensemble = trial.ensemble([batches[first] for first in sorted(batches)])
-    if ensemble.messages:
-        first, message = next(iter(ensemble.messages.items()))
-        tally = f"{len(ensemble.messages)} of {done} runs diverged or failed."
-        warnings.warn(f"{tally} Run {first}: {message}", RuntimeWarning, stacklevel=2)
+    ensemble = trial.ensemble([batches[first] for first in sorted(batches)], copied=copies(pool))
+    fates = {"diverged or failed": ensemble.messages, "ended in trouble": ensemble.troubles}
+    for fate, texts in fates.items():
+        if texts:
+            first = min(texts)
+            message = f"{len(texts)} of {done} runs {fate}. Run {first}: {texts[first]}"
+            warnings.warn(message, RuntimeWarning, stacklevel=2)
     return ensemble
-
-
-@dataclass(frozen=True)
-class Trial:
-    """All that decides the runs of an ensemble. Trials on other `stream`s share no run."""
-
-    controller: AskTell
-    plant: Any
-    steps: int
-    seed: int
-    starts: Any = None
-    tolerance: float | None = None
-    stream: int = 0
-
-    @functools.cached_property
-    def description(self) -> Description:
-        return describe(self.controller)
-
-    @property
-    def every(self) -> int:
-        return -(-self.steps // _POINTS)
-
-    def spans(self, runs: int) -> list[tuple[int, int]]:
-        """Cut the runs into batches."""
-        runs = count("runs", runs, most=MAX_RUNS)
-        size = max(1, min(_BATCH_RUNS, _BATCH_SAMPLES // self.steps, runs // 8))
-        return [(first, min(first + size, runs)) for first in range(0, runs, size)]
-
-    def check(self, check_lag: bool = False, executor: Executor | None = None) -> bool:
-        """Raise what the first run would raise, and say whether the loop enters Python."""
-        if self.tolerance is not None:
-            number("tolerance", self.tolerance, above=0)
-        controller, plant, seed = self._draw(0)
-        with Run(connection(controller), plant, self.steps, seed, every=self.every) as run:
-            refuse_threads(executor, run.wiring.exclusive)
-            if check_lag:
-                warn_of_lag(controller, plant, self.steps)
-            return run.routine.interpreted
-
-    def _draw(self, index: int) -> tuple[AskTell, Plant, np.random.SeedSequence]:
-        root, known = seed_sequence(self.seed, self.stream, index), self.description
-        changes: dict[str, Any] = {}
-        if self.starts is not None:
-            low, high = intervals("starts", self.starts, known.inputs)
-            if (
-                not (low >= known.low).all()
-                or not (high <= known.high).all()
-                or np.isinf(high - low).any()
-            ):
-                raise ValueError(f"starts={brief(self.starts)} must be finite, and within bounds.")
-            changes["x0"] = np.random.default_rng(child(root, 1)).uniform(low, high)
-        if "seed" in known.settings:
-            changes["seed"] = int(child(root, 2, known.settings["seed"] or 0).generate_state(1)[0])
-        controller = varied(self.controller, keep_state=self.starts is None, **changes)
-        plant = self.plant
-        if callable(plant):
-            plant = plant(np.random.default_rng(child(root, 3)))
-        return controller, plant, child(root, 0)
-
-    def runs(self, first: int, last: int) -> Iterator[Run]:
-        """Do the runs from `first` up to `last`. Each is valid until the next is asked for."""
-        only_noise = not (
-            callable(self.plant) or self.starts is not None or "seed" in self.description.settings
-        )
-        rewind = None
-        for index in range(first, last):
-            if rewind:
-                rewind(child(seed_sequence(self.seed, self.stream, index), 0))
-            else:
-                controller, plant, seed = self._draw(index)
-                connected = connection(controller)
-                run = Run(connected, plant, self.steps, seed, every=self.every, metered=True)
-                if only_noise and index + 1 < last and not run.routine.interpreted:
-                    rewind = run.rewinder()
-            with run:
-                run.advance(self.steps)
-            if run.error and not run.state.done and not index:
-                raise run.error
-            yield run
-
-    def batch(self, first: int, last: int) -> Batch:
-        """Do the runs from `first` up to `last`, and stack their summaries."""
-        rows = [self._summary(*each) for each in enumerate(self.runs(first, last), first)]
-        return {key: np.array([row[key] for row in rows if key in row]) for key in rows[0]}
-
-    def _summary(self, index: int, run: Run) -> dict[str, Any]:
-        result, sums = run.result(), run.stretch_sums()
-        lost = result.outcome not in ("completed", "stopped")
-        worst = -np.inf if result.maximize else np.inf
-        row = {
-            "start": run.controller.description.estimate,
-            "final_estimate": result.final_estimate,
-            "mean_cost": worst if lost else result.mean_cost,
-            "excess_cost": np.nan,
-            "probing_effort": np.sqrt(sums[:, SWING].sum() / max(result.steps, 1)),
-            "steady_state_error": np.nan,
-            "settling_time": np.nan,
-            "message": result.message if lost else "",
-        }
-        if result.optimal_cost is not None:
-            row["excess_cost"] = np.inf if lost else result.excess_cost
-        if result.optimum is not None and lost:
-            row |= {"steady_state_error": np.inf, "settling_time": np.inf}
-        elif result.optimum is not None:
-            row |= self._errors(result, sums[:, ERROR], run.amplitude)
-        if not index:
-            row["cautions"] = "" if lost else cautions(result, run.wiring, run.amplitude)
-        if index < min(_TRACED, 20_000 // self.description.inputs):
-            row["trace"] = self._trace(result, sums[: len(result.u)], worst if lost else np.nan)
-        return row
-
-    def _errors(self, result: Any, squares: Array, amplitude: Array) -> dict[str, float]:
-        """Judge the estimate by its squared distance from the optimum, summed over each stretch."""
-        if np.isnan(squares).any():  # the plant does not know its optimum throughout
-            return {}
-        lengths = np.diff(np.r_[np.arange(0, result.steps, self.every), result.steps])
-        start = np.linalg.norm(result.u[0] - result.optimum[0])
-        swing = np.linalg.norm(amplitude)
-        near = self.tolerance or (0.1 * start if start > swing else 0.5 * swing)
-        last_far = np.flatnonzero(np.r_[True, np.sqrt(squares / lengths) > near])[-1]
-        late = slice(3 * lengths.size // 4, None)
-        return {
-            "settling_time": np.r_[result.time, np.inf][last_far],
-            "steady_state_error": np.sqrt(squares[late].sum() / lengths[late].sum()),
-        }
-
-    def _trace(self, result: Any, sums: Array, after_end: float) -> Array:
-        """The mean cost and excess of each stretch, and the estimate; shape (points, 2 + n)."""
-        trace = np.empty((-(-self.steps // self.every), 2 + self.description.inputs))
-        trace[:] = [after_end, abs(after_end), *result.final_estimate]
-        with np.errstate(all="ignore"):
-            cost = sums[:, COST] / sums[:, GOOD]
-            excess = (cost - sums[:, BEST] / sums[:, GOOD]) * (-1 if result.maximize else 1)
-        trace[: len(sums)] = np.column_stack([cost, excess, result.estimate])
-        return trace
-
-    def ensemble(self, batches: list[Batch]) -> Ensemble:
-        """Join batches, given in the order of their runs."""
-        data = {key: np.concatenate([b[key] for b in batches if key in b]) for key in batches[0]}
-        if suspect := str(data.pop("cautions")[0]):
-            warnings.warn(suspect, RuntimeWarning, stacklevel=3)
-        # Sorting puts NaN, which marks runs that had stopped, behind those that count.
-        ranked = np.sort(data.pop("trace"), axis=0)
-        ranks = np.multiply.outer(QUANTILES, np.maximum((~np.isnan(ranked)).sum(axis=0) - 1, 0))
-        bands = np.moveaxis(np.take_along_axis(ranked, np.rint(ranks).astype(int), axis=0), 0, 1)
-        known: dict[str, Any] = {
-            key: None if np.isnan(values := data.pop(key)).all() else values
-            for key in ("excess_cost", "steady_state_error", "settling_time")
-        }
-        return Ensemble(
-            time=np.arange(0, self.steps, self.every, dtype=float) * self.description.dt,
-            cost_bands=bands[:, :, 0],
-            excess_bands=None if known["excess_cost"] is None else bands[:, :, 1],
-            estimate_bands=bands[:, :, 2:],
-            messages={k: str(text) for k, text in enumerate(data.pop("message")) if text},
-            maximize=self.description.maximize,
-            seed=self.seed,
-            **known,
-            **data,
-        )

@@ -2,13 +2,22 @@
 
 from __future__ import annotations
 
+import os
 import re
+import struct
+from pathlib import Path
 from typing import TYPE_CHECKING
+
+import numpy as np
 
 from .._files import StrPath, check_format, existing, replacing
 
 if TYPE_CHECKING:
     import xarray as xr
+
+LARGEST_VARIABLE = 2**31 - 4  # [bytes] SciPy writes the size of one as a signed 32-bit number
+_RECORD_COUNT = 4  # [bytes] where a file's header holds the number of records
+_BYTES_AT_A_TIME = 2**24
 
 
 def write_dataset(data: xr.Dataset, path: StrPath) -> None:
@@ -21,8 +30,41 @@ def write_dataset(data: xr.Dataset, path: StrPath) -> None:
         for name in data.dims
     }
     data = data.rename({name: new for name, new in safe.items() if new != name})
+    data = data.assign_attrs(ncmes=__version__)
+    huge = [name for name, array in data.items() if array.nbytes > LARGEST_VARIABLE]
+    if huge and "time" not in data.dims:
+        raise ValueError(
+            f"{huge[0]} takes over 2 GB, which {path} cannot hold. Split the sweep, or lower runs."
+        )
     with replacing(path) as scratch:
-        data.assign_attrs(ncmes=__version__).to_netcdf(scratch, engine="scipy")
+        if huge or data.sizes.get("time") == 0:
+            _write_records(data, scratch)
+        else:
+            data.to_netcdf(scratch, engine="scipy")
+
+
+def _write_records(data: xr.Dataset, file: Path) -> None:
+    """Make time the record dimension, which alone may be empty or of any length.
+
+    SciPy takes minutes over millions of records, and spoils the header if there are none. So it
+    writes a file with one, in whose place the real ones go. They must hold floats only.
+    """
+    from scipy.io import netcdf_file
+
+    data.isel(time=slice(0)).reindex(time=[0.0]).to_netcdf(
+        file, engine="scipy", unlimited_dims=["time"]
+    )
+    with netcdf_file(file, mmap=False) as written:
+        series = [data[name].to_numpy() for name, v in written.variables.items() if v.isrec]
+    records, size = data.sizes["time"], 8 * np.column_stack([s[:0] for s in series]).shape[1]
+    rows = max(_BYTES_AT_A_TIME // size, 1)
+    with file.open("rb+") as stream:
+        stream.seek(_RECORD_COUNT)
+        stream.write(struct.pack(">i", records))
+        stream.truncate(stream.seek(-size, os.SEEK_END))
+        for first in range(0, records, rows):
+            block = np.column_stack([values[first : first + rows] for values in series])
+            stream.write(block.astype(">f8").tobytes())
 
 
 def read_dataset(path: StrPath, content: str) -> xr.Dataset:

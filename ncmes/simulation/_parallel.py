@@ -5,22 +5,28 @@ from __future__ import annotations
 import contextlib
 import itertools
 import os
+import tempfile
+import threading
+import uuid
 import warnings
-from collections.abc import Callable, Iterable, Iterator
+from collections.abc import Callable, Generator, Iterable, Iterator
 from concurrent.futures import (
     FIRST_COMPLETED,
     BrokenExecutor,
+    CancelledError,
     Executor,
     Future,
     ThreadPoolExecutor,
     wait,
 )
+from pathlib import Path
 from typing import Any, TypeVar
 
 from .._checks import brief
 
 _T = TypeVar("_T")
 _WAITING = 1000  # tasks handed over at a time: enough for a large cluster
+_task = threading.local()  # `stop_file` appears when the task of this thread is given up
 
 
 def cores() -> int:
@@ -53,21 +59,63 @@ def refuse_threads(executor: Any, exclusive: str) -> None:
         )
 
 
+def copies(executor: Executor | None) -> bool:
+    """Whether each task gets a copy of its arguments, as it does on another process."""
+    return executor is not None and not isinstance(executor, ThreadPoolExecutor)
+
+
+def stop_if_abandoned() -> None:
+    """End the task of this thread, if whoever asked for it has stopped waiting."""
+    if (file := getattr(_task, "stop_file", None)) and os.path.exists(file):
+        raise CancelledError
+
+
+def _stoppable(stop_file: str, function: Callable[..., _T], *task: Any) -> _T:
+    _task.stop_file = stop_file
+    try:
+        stop_if_abandoned()
+        return function(*task)
+    finally:
+        _task.stop_file = None
+
+
+def _abandon(futures: Iterable[Future[Any]], stop_file: Path) -> None:
+    """Cancel the tasks that wait. Those under way see a file, which reaches processes too."""
+    running = [future for future in futures if not future.cancel() and not future.done()]
+
+    def tidy(_: object) -> None:
+        if all(future.done() for future in running):
+            stop_file.unlink(missing_ok=True)
+
+    if running:
+        with contextlib.suppress(OSError):
+            stop_file.touch()
+    for future in running:
+        future.add_done_callback(tidy)
+
+
 def gather(
     executor: Executor | None, function: Callable[..., _T], tasks: Iterable[tuple[Any, ...]]
-) -> Iterator[tuple[tuple[Any, ...], _T]]:
-    """Yield each task with ``function(*task)``, as it is finished.
+) -> contextlib.closing[Generator[tuple[tuple[Any, ...], _T], None, None]]:
+    """A context that yields each task with ``function(*task)``, as it is finished.
 
-    If the executor breaks, as a process pool does when a worker is killed, the rest is done here.
+    Leaving it early, as on Ctrl-C, stops the other tasks. If the executor breaks, as a process
+    pool does when a worker is killed, the rest is done here.
     """
-    rest = iter(tasks)
+    return contextlib.closing(_finished(executor, function, tasks))
+
+
+def _finished(
+    executor: Executor | None, function: Callable[..., _T], tasks: Iterable[tuple[Any, ...]]
+) -> Generator[tuple[tuple[Any, ...], _T], None, None]:
+    rest, stop_file = iter(tasks), Path(tempfile.gettempdir(), f"ncmes-stop-{uuid.uuid4().hex}")
     waiting: dict[Future[_T], tuple[Any, ...]] = {}
     in_hand: list[tuple[Any, ...]] = []
     try:
         while executor:
             for task in itertools.islice(rest, _WAITING - len(waiting)):
                 in_hand = [task]
-                waiting[executor.submit(function, *task)] = task
+                waiting[executor.submit(_stoppable, str(stop_file), function, *task)] = task
                 in_hand = []
             if not waiting:
                 return
@@ -77,7 +125,6 @@ def gather(
     except BrokenExecutor:
         warnings.warn("A worker died, so the rest runs in this process.", RuntimeWarning, 2)
     finally:
-        for future in waiting:
-            future.cancel()
+        _abandon(waiting, stop_file)
     for task in itertools.chain(waiting.values(), in_hand, rest):
         yield task, function(*task)

@@ -14,6 +14,7 @@ from .._files import StrPath
 from ._netcdf import read_dataset, write_dataset
 
 if TYPE_CHECKING:
+    import pandas as pd
     import xarray as xr
     from control import TimeResponseData
     from matplotlib.figure import Figure
@@ -21,6 +22,7 @@ if TYPE_CHECKING:
 _SERIES = ("u", "estimate", "measured", "cost", "optimum", "optimal_cost")
 _FACTS = ("mean_cost", "mean_optimal_cost", "steps", "dt", "maximize", "rejected", "outcome")
 _FACTS += ("every", "message", "cost_name", "units")  # type: ignore[assignment]
+_REMARKS = ("trouble", "traceback")  # attributes of a file, where there is something to say
 
 
 @dataclass(frozen=True, eq=False, repr=False, kw_only=True)
@@ -49,6 +51,13 @@ class Result:
     outcome : {"completed", "stopped", "interrupted", "diverged", "failed"}
     message : str
         The time and the cause, if the run ended early.
+    trouble : str or None
+        What the controller said was wrong at the end. Such a run is no success, whatever its
+        `outcome`. A cost that went flat after the optimum was found, as at night, does not count.
+    error : Exception or None
+        What made the run fail. A loaded result has none.
+    traceback : str
+        The frames of that error in your own code, as Python prints them.
     input_names : tuple of str
     cost_name : str
     units : dict of str to str
@@ -78,6 +87,9 @@ class Result:
     cost_name: str
     units: dict[str, str]
     controller: Any = None
+    trouble: str | None = None
+    error: Exception | None = None
+    traceback: str = ""
 
     @functools.cached_property
     def time(self) -> Array:
@@ -102,6 +114,7 @@ class Result:
         figures = {
             "outcome": self.outcome,
             "message": self.message or None,
+            "trouble": self.trouble,
             "steps": self.steps,
             "estimate": self.final_estimate.tolist(),
             "mean_cost": self.mean_cost,
@@ -112,7 +125,10 @@ class Result:
         return {name: value for name, value in figures.items() if value is not None}
 
     def plot(self, figure: Figure | None = None) -> Figure:
-        """Draw probe, estimate and optimum over time, and the cost. Returns the figure."""
+        """Draw probe, estimate and optimum over time, and the cost. Returns the figure.
+
+        Give it the figure of another run to see both, each in a colour of its own.
+        """
         from ..plots import run
 
         return run(
@@ -123,12 +139,36 @@ class Result:
             measured=self.measured,
             optimum=self.optimum,
             optimal_cost=self.optimal_cost,
-            labels=[self._label(name) for name in (*self.input_names, self.cost_name)],
+            labels=self._labels,
             figure=figure,
         )
 
-    def _label(self, name: str) -> str:
-        return f"{name} [{self.units[name]}]" if name in self.units else name
+    @property
+    def _labels(self) -> list[str]:
+        """The name and the unit of each parameter, and of the cost."""
+        names = *self.input_names, self.cost_name
+        return [f"{name} [{self.units[name]}]" if name in self.units else name for name in names]
+
+    def to_dataframe(self) -> pd.DataFrame:
+        """The samples as a table, with a row for each, indexed by time [s].
+
+        A parameter has the columns ``u[name]``, ``estimate[name]`` and ``optimum[name]``, with
+        its number if it has no name. States and signals go by their own names.
+        """
+        import pandas as pd
+
+        keys = [i if name == f"u[{i}]" else name for i, name in enumerate(self.input_names)]
+        columns: dict[str, Array] = {}
+        for name in _SERIES:
+            if (values := getattr(self, name)) is not None and values.ndim == 2:
+                columns |= {f"{name}[{key}]": values[:, i] for i, key in enumerate(keys)}
+            elif values is not None:
+                columns[name] = values
+        for name, values in [*self.states.items(), *self.signals.items()]:
+            while name in columns or name == "time":
+                name += "_"
+            columns[name] = values
+        return pd.DataFrame(columns, pd.Index(self.time, name="time"))
 
     def to_xarray(self) -> xr.Dataset:
         """The samples as a labelled dataset, with the dimensions `time` and `input`."""
@@ -149,7 +189,9 @@ class Result:
                 data[group] = ("time", group[:-1]), np.column_stack(list(named.values()))
                 coords |= {group[:-1]: list(named), f"{group[:-1]}_unit": (group[:-1], units)}
         facts = json.dumps({name: getattr(self, name) for name in _FACTS})
-        return xr.Dataset(data, coords, {"format": 1, "content": "result", "facts": facts})
+        attrs = {"format": 1, "content": "result", "facts": facts}
+        attrs |= {name: text for name in _REMARKS if (text := getattr(self, name))}
+        return xr.Dataset(data, coords, attrs)
 
     def to_control(self) -> TimeResponseData:
         """The run as python-control's response: `u` in; costs and estimates out.
@@ -191,5 +233,6 @@ def load_result(path: StrPath) -> Result:
         for group in ("states", "signals")
         if group in data
     }
+    fields |= {name: data.attrs[name] for name in _REMARKS if name in data.attrs}
     names = tuple(data["input"].to_numpy().tolist())
     return Result(**fields, **groups, **json.loads(data.attrs["facts"]), input_names=names)

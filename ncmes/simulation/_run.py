@@ -18,7 +18,9 @@ from ..blocks import MAX_STEPS, Plant, Wiring, connect
 from ..controllers import Connection
 from ..signals import child
 from ._cautions import cautions
+from ._errors import keep_traceback, located, user_traceback
 from ._loop import CHUNK, SUMS, ClosedLoop, loop
+from ._parallel import stop_if_abandoned
 from ._result import Result
 from ._stop import Stop
 
@@ -26,7 +28,7 @@ MAX_SAMPLES = 10**12
 MAX_LOG_BYTES = 4 * 2**30
 _FAR = 1e12  # amplitudes: a law that has run this far soon loses its swing to rounding, and stalls
 _PAGE = 512  # floats in a page of memory
-_PATIENCE = 0.05  # [s] strides grow while they take less, so progress and Ctrl-C stay prompt
+_PATIENCE = 0.1  # [s] that a stride is to take, so that progress and Ctrl-C stay prompt
 
 
 class Run:
@@ -180,6 +182,7 @@ class Run:
         """Run up to sample `until`, unless the run ends first. Only Ctrl-C is raised."""
         b = self.state
         while b.done < until and self.outcome == "completed":
+            stop_if_abandoned()
             try:
                 if b.done == self._ready:
                     self._next_chunk()
@@ -192,14 +195,15 @@ class Run:
                     self.controller.fail(code)
             except Exception as error:
                 self.error = error
-                self._end("failed", f"{type(error).__name__}: {error}")
+                self._end("failed", located(error))
                 error.add_note(self.message)
+                keep_traceback(error)
                 return
             self._judge(
                 Code.NO_COST if b.done == self.steps and b.lost >= min(b.done, 10) else code
             )
-            if time.perf_counter() - began < _PATIENCE:
-                self._stride = min(16 * self._stride, CHUNK)
+            fitting = int(b.chunk * _PATIENCE / max(time.perf_counter() - began, 1e-9))
+            self._stride = max(min(fitting, 16 * self._stride, CHUNK), 1)
             if progress:
                 progress(b.done)
 
@@ -228,12 +232,14 @@ class Run:
         self.message = f"The run was interrupted at t = {self.state.done * self.wiring.dt:g} s."
 
     def finish(self) -> Result:
-        """Return the result, with a warning if the run ended early or is suspect."""
+        """Return the result, with one warning if it ended early, in trouble, or suspect."""
         if self.error and not self.state.done:
             raise self.error
         result = self.result()
         early = self.outcome not in ("completed", "stopped")
-        if message := self.message if early else cautions(result, self.wiring, self.amplitude):
+        doubts = self.message if early else cautions(result, self.wiring, self.amplitude)
+        trouble = result.trouble and f"The run ended in trouble. {result.trouble}"
+        if message := " ".join(filter(None, [doubts, trouble])):
             warnings.warn(message, RuntimeWarning, stacklevel=3)
         return result
 
@@ -259,7 +265,7 @@ class Run:
             steady = None if port is None else np.broadcast_to(port, (rows, size))
             return logs["known"].get(name, steady)
 
-        best = known("optimal_cost", 1)
+        best, trouble = known("optimal_cost", 1), self.controller.trouble
         totals = self.stretch_sums().sum(axis=0) if self._metered else b.sums
         good, cost, optimal, *_ = totals.tolist()
         return Result(
@@ -281,6 +287,9 @@ class Run:
             rejected=self.controller.rejected,
             outcome=self.outcome,
             message=self.message,
+            trouble=trouble.sentence if trouble and not trouble.benign else None,
+            error=self.error,
+            traceback=user_traceback(self.error) if self.error else "",
             input_names=tuple(wiring.input_names or (f"u[{i}]" for i in range(n))),
             cost_name=wiring.cost_name,
             units={name: unit for name, unit in wiring.units.items() if unit},

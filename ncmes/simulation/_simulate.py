@@ -33,6 +33,7 @@ def simulate(
 
     A run that diverges, fails or is interrupted returns what it had, with a warning, and
     `Result.message` gives the time and the cause. An error in the very first sample is raised.
+    A run that ends with its controller in trouble warns too, and has `Result.trouble`.
 
     Parameters
     ----------

@@ -19,6 +19,7 @@ from .._files import existing
 from ..blocks import Plant, Series
 from ..controllers import KINDS, AskTell
 from ..exploration import Family, Functions, Sequence
+from ..simulation import ended_a_run, located
 from ._settings import Settings, code_reference
 
 _Maker = Callable[..., Any]
@@ -36,6 +37,8 @@ def at(where: str) -> Iterator[None]:
     except ScenarioError:
         raise
     except (ValueError, TypeError) as error:
+        if ended_a_run(error):
+            raise
         raise ScenarioError(f"{where}: {error}") from error
 
 
@@ -110,7 +113,7 @@ def _users_function(file: str, name: str) -> _Maker:
         try:
             yield
         except Exception as error:
-            raise ValueError(f"{file} raised {type(error).__name__}: {error}") from error
+            raise ValueError(f"{file} raised {located(error)}") from error
 
     path = existing(file)
     if str(path.parent) not in sys.path:  # so that it can import the files beside it
@@ -118,9 +121,15 @@ def _users_function(file: str, name: str) -> _Maker:
     with reported():
         found = runpy.run_path(file, run_name=f"_ncmes_user_{path.stem}")
     if not callable(found.get(name)):
-        functions = [key for key, item in found.items() if inspect.isfunction(item)]
-        raise ValueError(f"{file} has no function {name!r}. {suggest(name, functions)}")
-    return reported()(found[name])
+        own = [k for k, v in found.items() if getattr(v, "__module__", "") == found["__name__"]]
+        raise ValueError(f"{file} has no function or class {name!r}. {suggest(name, own)}")
+
+    @functools.wraps(found[name], updated=())
+    def make(**arguments: Any) -> Any:
+        with reported():
+            return found[name](**arguments)
+
+    return make
 
 
 def _with_signals(value: Any, where: str, expected: bool = False) -> Any:
@@ -176,7 +185,10 @@ def build_controller(value: Any, where: str = "controller") -> Any:
                 table["sequence"] = build_sequence(table["sequence"], n, table.get("functions"))
         controller = call(make, table)
         if not isinstance(controller, AskTell):
-            raise TypeError(f"its function returned {brief(controller)}. Return a controller.")
+            raise TypeError(
+                f"its kind gave {brief(controller)}. Return a controller: any object with the "
+                "methods ask() and tell(cost)."
+            )
         return controller
 
 

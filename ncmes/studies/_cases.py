@@ -116,14 +116,14 @@ def cases(settings: Settings, file: str) -> list[Case]:
         raise ValueError(
             f"the sweep has {size:,} cases, past the limit of {MAX_CASES:,}. Sweep fewer values."
         )
-    found = []
+    found, fixed = [], {key: value for key, value in settings.items() if key != "sweep"}
     labelled = [list(zip(_labels(values), values, strict=True)) for values in sweep.values()]
     for combination in itertools.product(*labelled):
         point = {key: label for key, (label, _) in zip(sweep, combination, strict=True)}
         values = {
             key: _unlabelled(value) for key, (_, value) in zip(sweep, combination, strict=True)
         }
-        here = changed(settings, values)
+        here = changed(fixed, values)
         with at(f"{file}: sweep"):
             known = [*_DECISIVE, "runs", "tune", "controller", "controllers"]
             check_keys({key.partition(".")[0]: 0 for key in values}, known)

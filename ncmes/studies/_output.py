@@ -62,7 +62,7 @@ def write_results(scenario: Scenario, found: Result | Study, folder: Path) -> No
         found.controller.save(folder / "controller.json")
 
     def over_time(figure: Figure) -> None:
-        found.plot(figure).suptitle(scenario.title, parse_math=False, wrap=True)
+        found.plot(figure).suptitle(plots.plain(scenario.title), wrap=True)
 
     n = len(found.input_names)
     draw(folder / "figure.png", (7.0, 1.2 + 1.7 * (n + 1 if n <= 4 else 2)), over_time)
@@ -100,7 +100,7 @@ def _like_the_paper(scenario: Scenario, result: Result, figure: Figure) -> None:
     )
     plots.sequence(sequence.W, figure=middle)
     plots.areas(sequence.W, figure=right)
-    figure.suptitle(scenario.title, parse_math=False)
+    figure.suptitle(plots.plain(scenario.title))
 
 
 def _descent(cost: Any, controller: Any, periods: int) -> np.ndarray | None:

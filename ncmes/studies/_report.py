@@ -7,25 +7,41 @@ import io
 import platform
 from collections.abc import Iterator
 from importlib.metadata import version
-from typing import TYPE_CHECKING, Any
+from typing import TYPE_CHECKING, Any, Protocol
 
 import numpy as np
 
 from .. import plots
 from ..plots import look
-from ._settings import dumps
+from ..simulation import Ensemble
+from ._ranking import failures
+from ._settings import Settings, dumps
 
 if TYPE_CHECKING:
     from matplotlib.axes import Axes
 
-    from ._study import Study
-
 _MOST_FIGURES = 24  # of each sort
-_LEADERS = 3  # controllers whose bands share a figure
+_FEW = 5  # controllers whose bands can all share a figure
+_LEADERS = 3  # that are drawn where there are more
 _DASHES = {"-": "none", "--": "6 3", ":": "1.5 2.5", "-.": "7 2 1.5 2"}
 
 
-def report(study: Study) -> str:
+class Findings(Protocol):
+    """What a report reads of a study."""
+
+    @property
+    def title(self) -> str: ...
+    @property
+    def settings(self) -> Settings: ...
+    @property
+    def sweep(self) -> dict[str, list[Any]]: ...
+    @property
+    def ensembles(self) -> dict[tuple[Any, ...], dict[str, Ensemble]]: ...
+    @property
+    def table(self) -> list[dict[str, Any]]: ...
+
+
+def report(study: Findings) -> str:
     """Return the page."""
     import jinja2
 
@@ -33,9 +49,10 @@ def report(study: Study) -> str:
 
     loader = jinja2.PackageLoader("ncmes.studies")
     pages = jinja2.Environment(loader=loader, autoescape=True, trim_blocks=True, lstrip_blocks=True)
-    pages.filters["figure"] = figure
+    pages.filters["figure"], pages.tests["level"] = figure, _is_level
     names = list(next(iter(study.ensembles.values())))
     measure = "excess_cost" if all("excess_cost" in row for row in study.table) else "mean_cost"
+    drawn = len(names) if len(names) <= _FEW else _LEADERS
     libraries = ", ".join(f"{name} {version(name)}" for name in ("numpy", "scipy", "numba"))
     return pages.get_template("report.html").render(
         study=study,
@@ -45,7 +62,8 @@ def report(study: Study) -> str:
         measure=measure,
         sweeps=list(_sweeps(study, names, measure)),
         key=[(name, look(i)["color"], _DASHES[look(i)["ls"]]) for i, name in enumerate(names)],
-        bands=list(_bands(study, measure)),
+        drawn=drawn,
+        bands=list(_bands(study, measure, drawn)),
         settings=dumps(study.settings),
         versions=f"ncmes {__version__}, {libraries}, Python {platform.python_version()}",
     )
@@ -56,7 +74,7 @@ def figure(value: float) -> str:
     return "–" if np.isnan(value) else f"{float(f'{value:.3g}'):g}".replace("inf", "∞")
 
 
-def by_point(study: Study) -> dict[tuple[Any, ...], list[dict[str, Any]]]:
+def by_point(study: Findings) -> dict[tuple[Any, ...], list[dict[str, Any]]]:
     """The table's rows at each point of the sweep, best first."""
     points: dict[tuple[Any, ...], list[dict[str, Any]]] = {}
     for row in study.table:
@@ -64,7 +82,7 @@ def by_point(study: Study) -> dict[tuple[Any, ...], list[dict[str, Any]]]:
     return points
 
 
-def caption(study: Study, point: tuple[Any, ...], without: str = "") -> str:
+def caption(study: Findings, point: tuple[Any, ...], without: str = "") -> str:
     """A point of the sweep in words."""
     pairs = [pair for pair in zip(study.sweep, point, strict=True) if pair[0] != without]
     words = [
@@ -74,21 +92,33 @@ def caption(study: Study, point: tuple[Any, ...], without: str = "") -> str:
     return ", ".join(words)
 
 
-def standings(study: Study) -> list[dict[str, Any]]:
+def _fails_more(row: dict[str, Any], best: dict[str, Any]) -> bool:
+    own, least = (failures(r["diverged"], r["troubled"], r["runs_done"]) for r in (row, best))
+    return own > least
+
+
+def _is_level(row: dict[str, Any], best: dict[str, Any]) -> bool:
+    """Whether the runs cannot tell `row` from the `best` at its point."""
+    return row is best or (row["behind_best_low"] <= 0 and not _fails_more(row, best))
+
+
+def standings(study: Findings) -> list[dict[str, Any]]:
     """Each controller over the whole sweep, best first.
 
     `ratio` is the geometric mean of its excess cost over the best one's, or NaN if that is unknown.
+    It is infinite for a controller that fails more often than the best at any point.
     """
     found: dict[str, list[tuple[float, ...]]] = {}
     for rows in by_point(study).values():
         best = rows[0].get("excess_cost", np.nan)
         for row in rows:
             ratio = row["excess_cost"] / best if 0 < best < np.inf else np.nan
-            level = row["rank"] == 1 or row["behind_best_low"] <= 0
-            found.setdefault(row["name"], []).append((ratio, row["rank"], level, row["diverged"]))
+            ratio = np.inf if np.isfinite(ratio) and _fails_more(row, rows[0]) else ratio
+            entry = ratio, row["rank"], _is_level(row, rows[0]), row["diverged"], row["troubled"]
+            found.setdefault(row["name"], []).append(entry)
     table = []
     for name, entries in found.items():
-        ratios, ranks, levels, diverged = np.array(entries).T
+        ratios, ranks, levels, diverged, troubled = np.array(entries).T
         table.append(
             {
                 "name": name,
@@ -97,12 +127,13 @@ def standings(study: Study) -> list[dict[str, Any]]:
                 "rank": float(ranks.mean()),
                 "level": int(levels.sum()),
                 "diverged": int(diverged.sum()),
+                "troubled": int(troubled.sum()),
             }
         )
     return sorted(table, key=lambda row: (np.nan_to_num(row["ratio"]), row["rank"]))
 
 
-def conclusion(study: Study) -> str:
+def conclusion(study: Findings) -> str:
     """The finding, in a few sentences."""
     ranked, points = standings(study), list(by_point(study).values())
     first, runs = ranked[0], sum(row["runs_done"] for row in study.table)
@@ -110,6 +141,8 @@ def conclusion(study: Study) -> str:
     fate = (
         f"{lost:,} of the {runs:,} runs diverged." if lost else f"None of {runs:,} runs diverged."
     )
+    if troubled := sum(row["troubled"] for row in study.table):
+        fate += f" {troubled:,} ended in trouble."
     if len(ranked) == 1:
         low, high = (figure(pick(rows[0]["mean_cost"] for rows in points)) for pick in (min, max))
         return f"The mean cost is {low if low == high else f'{low} to {high}'}. {fate}"
@@ -123,7 +156,9 @@ def conclusion(study: Study) -> str:
         return f"{first['name']} does best over the sweep. {gap} {fate}"
     tied = [row["name"] for row in ranked[1:] if row["level"]]
     sure = f"These runs cannot tell it from {', '.join(tied)}." if tied else "Its lead is clear."
-    return f"{first['name']} has the best mean cost. {sure} {fate}"
+    cheaper = any(row["behind_best"] < 0 for row in study.table)
+    among = " among those that fail least" if cheaper else ""
+    return f"{first['name']} has the best mean cost{among}. {sure} {fate}"
 
 
 def _axes() -> Axes:
@@ -138,7 +173,7 @@ def _image(ax: Any, measure: str) -> str:
     return f"data:image/png;base64,{base64.b64encode(data.getvalue()).decode()}"
 
 
-def _sweeps(study: Study, names: list[str], measure: str) -> Iterator[tuple[str, str]]:
+def _sweeps(study: Findings, names: list[str], measure: str) -> Iterator[tuple[str, str]]:
     """The cost against the last swept key that has numbers, for each value of the others."""
     numeric = [k for k, v in study.sweep.items() if len(v) > 1 and not isinstance(v[0], str)]
     if not numeric:
@@ -151,13 +186,13 @@ def _sweeps(study: Study, names: list[str], measure: str) -> Iterator[tuple[str,
     for title, series in list(panels.items())[:_MOST_FIGURES]:
         ax = plots.sweep(study.sweep[numeric[-1]], series, ax=_axes())
         ax.legend([], [], frameon=False)  # the page has one key for all panels
-        ax.set_xlabel(numeric[-1], parse_math=False)
+        ax.set_xlabel(plots.plain(numeric[-1]))
         yield title, _image(ax, measure)
 
 
-def _bands(study: Study, measure: str) -> Iterator[tuple[str, str]]:
+def _bands(study: Findings, measure: str, drawn: int) -> Iterator[tuple[str, str]]:
     for point, rows in list(by_point(study).items())[:_MOST_FIGURES]:
-        leaders = {row["name"]: study.ensembles[point][row["name"]] for row in rows[:_LEADERS]}
+        leaders = {row["name"]: study.ensembles[point][row["name"]] for row in rows[:drawn]}
         kind = "excess_bands" if measure == "excess_cost" else "cost_bands"
         ax, names = _axes(), list(study.ensembles[point])
         shortest = min(leaders.values(), key=lambda ensemble: ensemble.time.size).time

@@ -5,6 +5,7 @@ from __future__ import annotations
 import csv
 import io
 import json
+import warnings
 from collections.abc import Callable
 from dataclasses import dataclass
 from functools import cached_property
@@ -16,9 +17,12 @@ import numpy as np
 from .._checks import flag
 from .._files import StrPath, write_text
 from ..analysis import compare, metrics
-from ..simulation import Ensemble, chosen, gather, write_dataset
+from ..controllers import Controller
+from ..simulation import Ensemble, chosen, copies, gather, write_dataset
 from ._cache import Cache
 from ._cases import Case, cases, run_batch, search_case
+from ._ranking import badness, problem
+from ._report import report
 from ._settings import Settings
 
 if TYPE_CHECKING:
@@ -52,20 +56,23 @@ class Study:
     def table(self) -> list[dict[str, Any]]:
         """A row for each case, best first at each point: the metrics with their intervals.
 
-        ``behind_best`` is the paired difference in mean cost from the row of rank 1.
+        Rows rank by their diverged runs, then by the tenths of their runs that ended in trouble,
+        and then by mean cost. ``behind_best`` is the paired difference in mean cost from the row of
+        rank 1.
         """
         rows = []
         for point, named in self.ensembles.items():
-            ranked = sorted(named, key=lambda name: _badness(named[name]))
+            ranked = sorted(named, key=lambda name: badness(named[name]))
             for rank, name in enumerate(ranked, 1):
                 ensemble = named[name]
                 row = dict(zip(self.sweep, point, strict=True)) | {"name": name, "rank": rank}
                 row |= {"runs_done": ensemble.mean_cost.size, "diverged": len(ensemble.messages)}
+                row["troubled"] = len(ensemble.troubles)
                 found = metrics(ensemble) | {"behind_best": compare(ensemble, named[ranked[0]])}
                 for key, (value, low, high) in found.items():
                     row |= {key: value, f"{key}_low": low, f"{key}_high": high}
                 row["estimate"] = np.median(ensemble.final_estimate, axis=0).tolist()
-                rows.append(row | {"tuned": self.tuned[point][name]})
+                rows.append(row | {"tuned": self.tuned[point][name], "problem": problem(ensemble)})
         return rows
 
     def to_xarray(self) -> xr.Dataset:
@@ -95,8 +102,6 @@ class Study:
 
     def save(self, folder: StrPath) -> list[Path]:
         """Write ``study.nc``, ``table.csv`` and ``report.html``. Returns their paths."""
-        from ._report import report
-
         paths = [Path(folder, name) for name in ("study.nc", "table.csv", "report.html")]
         write_dataset(self.to_xarray(), paths[0])
         write_text(paths[1], self._csv())
@@ -121,12 +126,6 @@ class Study:
         return f"Study({self.title!r}, cases={sum(map(len, self.ensembles.values()))})"
 
 
-def _badness(ensemble: Ensemble) -> tuple[int, float]:
-    finished = ensemble.mean_cost[~ensemble.diverged]
-    cost = finished.mean() if finished.size else 0.0
-    return len(ensemble.messages), -cost if ensemble.maximize else cost
-
-
 def run_study(
     settings: Settings,
     file: Path,
@@ -138,6 +137,7 @@ def run_study(
     asked, cache = cases(settings, str(file)), Cache(folder)
     check_lag = flag("check_lag", settings.get("check_lag", True))
     trials, interpreted = [case.trial() for case in asked], False
+    asked = [_tunable(case, trial.controller) for case, trial in zip(asked, trials, strict=True)]
     for case, trial in zip(asked, trials, strict=True):
         interpreted |= trial.check(check_lag and case.tune is None, executor)
         if case.tune is not None:
@@ -156,31 +156,46 @@ def run_study(
         found = {c.key: cache.get_settings(c.key) for c in asked if c.tune is not None}
         advance(_SEARCH * sum(changes is not None for changes in found.values()))
         searches = [(c,) for c in asked if c.tune is not None and found[c.key] is None]
-        for (case,), changes in gather(pool, search_case, searches):
-            found[case.key] = changes
-            cache.put_settings(case.key, changes)
-            advance(_SEARCH)
+        with gather(pool, search_case, searches) as finished:
+            for (case,), changes in finished:
+                found[case.key] = changes
+                cache.put_settings(case.key, changes)
+                advance(_SEARCH)
 
         final = [case.tuned(found.get(case.key) or {}) for case in asked]
         tasks = [(case, *span) for case, own in zip(final, spans, strict=True) for span in own]
         batches: dict[str, Any] = {_part(*task): cache.get(_part(*task)) for task in tasks}
         missing = [task for task in tasks if batches[_part(*task)] is None]
         advance(len(tasks) - len(missing))
-        for task, batch in gather(pool, run_batch, missing):
-            batches[_part(*task)] = batch
-            cache.put(_part(*task), batch)
-            advance(1)
+        with gather(pool, run_batch, missing) as finished:
+            for task, batch in finished:
+                batches[_part(*task)] = batch
+                cache.put(_part(*task), batch)
+                advance(1)
 
     sweep = {key: list(dict.fromkeys(c.point[key] for c in asked)) for key in asked[0].point}
     study = Study(str(settings.get("title", file.stem)), settings, sweep, {}, {})
     for case, ready, trial, own in zip(asked, final, trials, spans, strict=True):
         point, parts = tuple(case.point.values()), [batches[_part(ready, *span)] for span in own]
-        study.ensembles.setdefault(point, {})[case.name] = trial.ensemble(parts)
+        ensemble = trial.ensemble(parts, copied=copies(pool))
+        study.ensembles.setdefault(point, {})[case.name] = ensemble
         study.tuned.setdefault(point, {})[case.name] = found.get(case.key) or {}
     return study
 
 
 _SEARCH = 30  # a search takes about as long as this many batches
+
+
+def _tunable(case: Case, controller: object) -> Case:
+    """`case`, without its search if its controller has no settings that could be searched."""
+    if case.tune is None or isinstance(controller, Controller):
+        return case
+    warnings.warn(
+        f"{case.name} is no subclass of Controller, so it is not tuned, and runs as given. "
+        "Write it as one, or sweep its settings.",
+        stacklevel=4,
+    )
+    return case.tuned({})
 
 
 def _part(case: Case, first: int, last: int) -> str:

@@ -5,9 +5,10 @@ from __future__ import annotations
 import contextlib
 import dataclasses
 import math
+import warnings
 from collections.abc import Callable, Mapping, Sequence
 from dataclasses import dataclass
-from typing import Any
+from typing import Any, NamedTuple, cast
 
 import numpy as np
 
@@ -16,10 +17,12 @@ from ..analysis import Interval, metrics
 from ..blocks import Plant
 from ..controllers import Controller, describe, varied
 from ..simulation import Trial, length
+from ._ranking import problem
 
-_WHOLE = ("period", "hold")
+_WHOLE = (int, int | None, "int", "int | None")  # the types of settings that are rounded
 _SCOUTING = 0.3  # share of the budget that is spread over the whole range
 _FRESH_RUNS = 20
+_UNFIT = 1e308  # the score of a candidate that fails; infinity would upset the simplex
 
 
 @dataclass(frozen=True, eq=False)
@@ -35,12 +38,15 @@ class Tuning:
     before, after : analysis.Interval
         The mean cost of the given and of the tuned controller, in the cost's unit, over 20 runs
         that the search never saw.
+    trouble : str or None
+        What is wrong, if most of the tuned controller's 20 runs end in trouble.
     """
 
     controller: Controller
     settings: dict[str, Any]
     before: Interval
     after: Interval
+    trouble: str | None = None
 
 
 def tune(
@@ -59,7 +65,8 @@ def tune(
     """Search for the settings that give the best mean cost.
 
     A Latin hypercube scouts the ranges, and SciPy's Nelder-Mead method goes on from the best
-    point. Every candidate meets the same noise.
+    point. Every candidate meets the same noise. Fewer runs that end in trouble count for more
+    than any cost.
 
     Parameters
     ----------
@@ -80,8 +87,28 @@ def tune(
     found = search(trial, settings, budget, runs, progress)
     tuned = varied(controller, **found)
     fresh = [dataclasses.replace(trial, controller=c, stream=2) for c in (controller, tuned)]
-    scores = [metrics(t.ensemble([t.batch(0, _FRESH_RUNS)]))["mean_cost"] for t in fresh]
-    return Tuning(tuned, found, *scores)
+    before, after = (each.ensemble([each.batch(0, _FRESH_RUNS)]) for each in fresh)
+    if troubled := len(after.troubles):
+        warnings.warn(
+            f"With the best settings found, {troubled} of {_FRESH_RUNS} runs ended in trouble. "
+            f"{problem(after)}",
+            RuntimeWarning,
+            stacklevel=2,
+        )
+    return Tuning(
+        cast(Controller, tuned),
+        found,
+        metrics(before)["mean_cost"],
+        metrics(after)["mean_cost"],
+        problem(after) if 2 * troubled > _FRESH_RUNS else None,
+    )
+
+
+class _Candidate(NamedTuple):
+    failures: float  # runs that ended in trouble; infinite if one diverged
+    cost: float  # negated when maximising
+    point: Array  # in the unit cube
+    changes: dict[str, Any]
 
 
 class _Spent(Exception):
@@ -102,26 +129,27 @@ def search(
     sign = -1 if trial.description.maximize else 1
     ranges = search_ranges(controller, settings)
     budget, runs = count("budget", budget, least=2, most=10**6), count("runs", runs, most=10**6)
-    tried: list[tuple[float, Array, dict[str, Any]]] = []
+    tried: list[_Candidate] = []
 
     def score(point: Array, changes: dict[str, Any] | None = None) -> float:
         if len(tried) == budget:
             raise _Spent
         changes = _decode(controller, ranges, point) if changes is None else changes
-        cost = 1e308
+        failures, cost = math.inf, _UNFIT
         with contextlib.suppress(ValueError) if changes else contextlib.nullcontext():
             other = varied(controller, **changes)
             candidate = dataclasses.replace(trial, controller=other, stream=1)
             results = [run.result() for run in candidate.runs(0, runs)]
             if all(result.outcome in ("completed", "stopped") for result in results):
                 cost = sign * sum(result.mean_cost for result in results) / runs
-        tried.append((cost, point.copy(), changes))
+                failures = sum(result.trouble is not None for result in results)
+        tried.append(_Candidate(failures, cost, point.copy(), changes))
         if progress:
             progress(len(tried))
-        return cost
+        return cost if not failures or failures == best().failures else _UNFIT
 
-    def best() -> tuple[float, Array, dict[str, Any]]:
-        return min(tried, key=lambda entry: entry[0])
+    def best() -> _Candidate:
+        return min(tried, key=lambda candidate: (candidate.failures, candidate.cost))
 
     rng, size = np.random.default_rng(trial.seed), len(ranges)
     scouts = math.ceil(_SCOUTING * budget)
@@ -131,11 +159,11 @@ def search(
         for point in hypercube / scouts:
             score(point)
         while True:  # a simplex that has collapsed is set up again
-            start = best()[1]
+            start = best().point
             edges = np.diag(np.where(start < 0.5, 1, -1) * rng.uniform(0.1, 0.2, size))
             options = {"initial_simplex": [start, *(start + edges)], "xatol": 0.01, "fatol": np.inf}
             minimize(score, start, method="Nelder-Mead", bounds=[(0, 1)] * size, options=options)
-    return best()[2]
+    return best().changes
 
 
 def search_ranges(controller: object, settings: Any) -> dict[str, tuple[float, float]]:
@@ -225,10 +253,11 @@ def _decode(
     controller: Controller, ranges: dict[str, tuple[float, float]], point: Array
 ) -> dict[str, Any]:
     changes: dict[str, Any] = {}
+    whole = [field.name for field in dataclasses.fields(controller) if field.type in _WHOLE]
     for (name, (low, high)), share in zip(ranges.items(), point, strict=True):
         value = low * (high / low) ** share if low > 0 else low + share * (high - low)
         old = getattr(controller, name)
-        if name in _WHOLE:
+        if name in whole:
             changes[name] = round(value)
         elif np.ndim(old) and np.ptp(old) and np.max(old) > 0:
             changes[name] = [

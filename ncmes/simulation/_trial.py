@@ -1,0 +1,216 @@
+"""The runs of an ensemble: drawing each, doing them in batches, and joining the batches."""
+
+from __future__ import annotations
+
+import functools
+import warnings
+from collections.abc import Iterator
+from concurrent.futures import Executor
+from dataclasses import dataclass
+from typing import Any, TypeAlias
+
+import numpy as np
+
+from .._checks import Array, brief, count, intervals, number
+from ..blocks import Plant
+from ..controllers import AskTell, Description, connection, describe, varied
+from ..signals import child
+from ._cautions import cautions
+from ._ensemble import QUANTILES, Ensemble
+from ._lag import warn_of_lag
+from ._loop import BEST, COST, ERROR, GOOD, SWING
+from ._parallel import refuse_threads
+from ._repeats import fingerprint, repeats
+from ._run import Run, seed_sequence
+
+Batch: TypeAlias = dict[str, np.ndarray]
+
+MAX_RUNS = 10**7
+_POINTS = 200  # of each band
+_TRACED = 500  # runs that the bands are drawn from
+_BATCH_SAMPLES = 10**6
+_BATCH_RUNS = 20
+_TEXTS = ("messages", "troubles", "tracebacks")
+
+
+@dataclass(frozen=True)
+class Trial:
+    """All that decides the runs of an ensemble. Trials on other `stream`s share no run."""
+
+    controller: AskTell
+    plant: Any
+    steps: int
+    seed: int
+    starts: Any = None
+    tolerance: float | None = None
+    stream: int = 0
+
+    @functools.cached_property
+    def description(self) -> Description:
+        return describe(self.controller)
+
+    @property
+    def every(self) -> int:
+        return -(-self.steps // _POINTS)
+
+    def spans(self, runs: int) -> list[tuple[int, int]]:
+        """Cut the runs into batches."""
+        runs = count("runs", runs, most=MAX_RUNS)
+        size = max(1, min(_BATCH_RUNS, _BATCH_SAMPLES // self.steps, runs // 8))
+        return [(first, min(first + size, runs)) for first in range(0, runs, size)]
+
+    def check(self, check_lag: bool = False, executor: Executor | None = None) -> bool:
+        """Raise what the first run would raise, and say whether the loop enters Python."""
+        if self.tolerance is not None:
+            number("tolerance", self.tolerance, above=0)
+        controller, plant, seed = self._draw(0)
+        with Run(connection(controller), plant, self.steps, seed, every=self.every) as run:
+            refuse_threads(executor, run.wiring.exclusive)
+            if check_lag:
+                warn_of_lag(controller, plant, self.steps)
+            return run.routine.interpreted
+
+    def _draw(self, index: int) -> tuple[AskTell, Plant, np.random.SeedSequence]:
+        root, known = seed_sequence(self.seed, self.stream, index), self.description
+        changes: dict[str, Any] = {}
+        if self.starts is not None:
+            low, high = intervals("starts", self.starts, known.inputs)
+            if (
+                not (low >= known.low).all()
+                or not (high <= known.high).all()
+                or np.isinf(high - low).any()
+            ):
+                raise ValueError(f"starts={brief(self.starts)} must be finite, and within bounds.")
+            changes["x0"] = np.random.default_rng(child(root, 1)).uniform(low, high)
+        if "seed" in known.settings:
+            changes["seed"] = int(child(root, 2, known.settings["seed"] or 0).generate_state(1)[0])
+        controller = varied(self.controller, keep_state=self.starts is None, **changes)
+        plant = self.plant
+        if callable(plant):
+            plant = plant(np.random.default_rng(child(root, 3)))
+        return controller, plant, child(root, 0)
+
+    def runs(self, first: int, last: int) -> Iterator[Run]:
+        """Do the runs from `first` up to `last`. Each is valid until the next is asked for."""
+        only_noise = not (
+            callable(self.plant) or self.starts is not None or "seed" in self.description.settings
+        )
+        rewind = None
+        for index in range(first, last):
+            if rewind:
+                rewind(child(seed_sequence(self.seed, self.stream, index), 0))
+            else:
+                controller, plant, seed = self._draw(index)
+                connected = connection(controller)
+                run = Run(connected, plant, self.steps, seed, every=self.every, metered=True)
+                if only_noise and index + 1 < last and not run.routine.interpreted:
+                    rewind = run.rewinder()
+            with run:
+                run.advance(self.steps)
+            if run.error and not run.state.done and not index:
+                raise run.error
+            yield run
+
+    def batch(self, first: int, last: int) -> Batch:
+        """Do the runs from `first` up to `last`, and stack their summaries."""
+        rows = [self._summary(*each) for each in enumerate(self.runs(first, last), first)]
+        return {key: np.array([row[key] for row in rows if key in row]) for key in rows[0]}
+
+    def _summary(self, index: int, run: Run) -> dict[str, Any]:
+        result, sums = run.result(), run.stretch_sums()
+        lost = result.outcome not in ("completed", "stopped")
+        worst = -np.inf if result.maximize else np.inf
+        row = {
+            "start": run.controller.description.estimate,
+            "final_estimate": result.final_estimate,
+            "mean_cost": worst if lost else result.mean_cost,
+            "excess_cost": np.nan,
+            "probing_effort": np.sqrt(sums[:, SWING].sum() / max(result.steps, 1)),
+            "steady_state_error": np.nan,
+            "settling_time": np.nan,
+            "messages": result.message if lost else "",
+            "troubles": "" if lost else result.trouble or "",
+            "tracebacks": result.traceback,
+        }
+        if any(stage.interpreted for stage in run.wiring.stages):
+            row["fingerprint"] = fingerprint(result)
+        if result.optimal_cost is not None:
+            row["excess_cost"] = np.inf if lost else result.excess_cost
+        if result.optimum is not None and lost:
+            row |= {"steady_state_error": np.inf, "settling_time": np.inf}
+        elif result.optimum is not None:
+            swing = np.linalg.norm(run.amplitude) or row["probing_effort"]
+            row |= self._errors(result, sums[:, ERROR], swing)
+        if not index:
+            row["labels"] = result._labels
+            row["cautions"] = "" if lost else cautions(result, run.wiring, run.amplitude)
+        if index < min(_TRACED, 20_000 // self.description.inputs):
+            row["trace"] = self._trace(result, sums[: len(result.u)], worst if lost else np.nan)
+        return row
+
+    def _errors(self, result: Any, squares: Array, swing: float) -> dict[str, float]:
+        """Judge the estimate by its squared distance from the optimum, summed over each stretch."""
+        if np.isnan(squares).any():  # the plant does not know its optimum throughout
+            return {}
+        lengths = np.diff(np.r_[np.arange(0, result.steps, self.every), result.steps])
+        start = np.linalg.norm(result.u[0] - result.optimum[0])
+        near = self.tolerance or (0.1 * start if start > swing else 0.5 * swing)
+        last_far = np.flatnonzero(np.r_[True, np.sqrt(squares / lengths) > near])[-1]
+        late = slice(3 * lengths.size // 4, None)
+        return {
+            "settling_time": np.inf if result.trouble else np.r_[result.time, np.inf][last_far],
+            "steady_state_error": np.sqrt(squares[late].sum() / lengths[late].sum()),
+        }
+
+    def _trace(self, result: Any, sums: Array, after_end: float) -> Array:
+        """The mean cost, excess and optimal cost of each stretch, the estimate and the optimum."""
+        unknown = np.full(self.description.inputs, np.nan)
+        trace = np.empty((-(-self.steps // self.every), 3 + 2 * unknown.size))
+        trace[:] = [after_end, abs(after_end), np.nan, *result.final_estimate, *unknown]
+        with np.errstate(all="ignore"):
+            cost, best = sums[:, COST] / sums[:, GOOD], sums[:, BEST] / sums[:, GOOD]
+            excess = (cost - best) * (-1 if result.maximize else 1)
+        optimum = result.estimate + unknown if result.optimum is None else result.optimum
+        trace[: len(sums)] = np.column_stack([cost, excess, best, result.estimate, optimum])
+        return trace
+
+    def ensemble(self, batches: list[Batch], *, copied: bool = False) -> Ensemble:
+        """Join batches, given in the order of their runs. `copied`: each had its own plant."""
+        texts: dict[str, Any] = {key: _by_run(batches, key) for key in _TEXTS}
+        keys = batches[0].keys() - {*_TEXTS, "fingerprint"}
+        data = {key: np.concatenate([b[key] for b in batches if key in b]) for key in keys}
+        suspect = [str(data.pop("cautions")[0])]
+        if copied and "fingerprint" in batches[0]:
+            suspect += [repeats(self.plant, [b.get("fingerprint", []) for b in batches])]
+        for message in filter(None, suspect):
+            warnings.warn(message, RuntimeWarning, stacklevel=3)
+        # Sorting puts NaN, which marks runs that had stopped, behind those that count.
+        ranked = np.sort(data.pop("trace"), axis=0)
+        ranks = np.multiply.outer(QUANTILES, np.maximum((~np.isnan(ranked)).sum(axis=0) - 1, 0))
+        bands = np.moveaxis(np.take_along_axis(ranked, np.rint(ranks).astype(int), axis=0), 0, 1)
+        known: dict[str, Any] = {
+            key: None if np.isnan(values := data.pop(key)).all() else values
+            for key in ("excess_cost", "steady_state_error", "settling_time")
+        }
+        estimates, optima = np.split(bands[:, :, 3:], 2, axis=2)
+        median = QUANTILES.index(0.5)
+        for key, values in ("optimal_cost", bands[:, median, 2]), ("optimum", optima[:, median]):
+            known[key] = None if np.isnan(values).all() else values
+        return Ensemble(
+            time=np.arange(0, self.steps, self.every, dtype=float) * self.description.dt,
+            cost_bands=bands[:, :, 0],
+            excess_bands=None if known["excess_cost"] is None else bands[:, :, 1],
+            estimate_bands=estimates,
+            labels=tuple(data.pop("labels")[0].tolist()),
+            maximize=self.description.maximize,
+            seed=self.seed,
+            **texts,
+            **known,
+            **data,
+        )
+
+
+def _by_run(batches: list[Batch], key: str) -> dict[int, str]:
+    """The texts that are not empty, by the number of their run."""
+    texts = (text for batch in batches for text in batch[key].tolist())
+    return {index: text for index, text in enumerate(texts) if text}
