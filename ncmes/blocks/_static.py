@@ -79,6 +79,7 @@ class StaticMap(Model):
 
     def _flow(self, wiring: Wiring, u: Array, time: Array, x: Array, dx: Array) -> Flow:
         gain = wiring.gain
+        wiring.timed |= "t" in self._cost.names
         ports = self._ports(wiring, u, time, self._cost)
         unmixed = gain is not None and np.array_equal(gain != 0, np.eye(u.size))
         if wiring.ideal and wiring.cost_map is self and unmixed and self.outputs == 1:

@@ -59,6 +59,7 @@ class Wiring:
         self.references: list[Routine] = []
         self.moves = False
         self.gain: Array | None = np.eye(inputs)  # steady, from the probe to the present port
+        self.timed = False  # whether a static map reads the time
         self.disturbed = False  # whether something has been added on that way
 
     def feed(self, name: str, signal: Signal, *, logged: bool = False) -> Array:

@@ -3,16 +3,16 @@
 from __future__ import annotations
 
 import math
-import re
 import sys
 import tomllib
-from collections.abc import Callable, Iterable
+from collections.abc import Iterable
 from pathlib import Path
 from typing import Any
 
 import click
 
 from .. import __version__
+from ._options import json_option, numbers, out_option, set_option
 from ._terminal import (
     note,
     plain_errors,
@@ -36,37 +36,6 @@ def main() -> None:
     for stream in (sys.stdout, sys.stderr):
         if hasattr(stream, "reconfigure"):
             stream.reconfigure(errors="replace")  # a console may lack Greek letters
-
-
-def _overrides(_: Any, __: Any, pairs: Iterable[str]) -> dict[str, Any]:
-    overrides = {}
-    for pair in pairs:
-        key, equals, text = map(str.strip, pair.partition("="))
-        if not equals:
-            raise click.BadParameter(f"{pair!r} has no value. Write it as plant.noise=0.2.")
-        try:
-            overrides[key] = tomllib.loads(f"value = {text}")["value"]
-        except (ValueError, RecursionError):  # text needs no quotes here
-            overrides[key] = {"True": True, "False": False}.get(text, text)
-            if re.fullmatch(r"[+-]?(\.\d+|\d+\.)([eE][+-]?\d+)?", text):  # such as .5
-                overrides[key] = float(text)
-    return overrides
-
-
-def _out(default: str, metavar: str = "DIR") -> Callable[[Any], Any]:
-    text = f"Where to write. [default: {default}]"
-    return click.option("--out", type=click.Path(path_type=Path), metavar=metavar, help=text)
-
-
-_set = click.option(
-    "--set",
-    "overrides",
-    multiple=True,
-    callback=_overrides,
-    metavar="KEY=VALUE",
-    help="Override a key of the scenario, such as plant.noise=0.2. May be repeated.",
-)
-_json = click.option("--json", "as_json", is_flag=True, help="Print only the summary, as JSON.")
 
 
 def _make_room(folder: Path, names: Iterable[str]) -> None:
@@ -110,9 +79,9 @@ def show(scenario: str) -> None:
 
 @main.command()
 @click.argument("scenario")
-@_out("results/NAME")
-@_set
-@_json
+@out_option("results/NAME")
+@set_option
+@json_option
 @click.option("--workers", type=click.IntRange(1, 1024), help="For a study. [default: all cores]")
 @click.option("--scheduler", metavar="ADDRESS", help="Run a study on this Dask cluster.")
 @plain_errors()
@@ -134,23 +103,23 @@ def run(
     Example:
       ncmes run noisy-bowl --set plant.noise=0.3 --out noisier
     """
-    from ..studies import Study, _output, _workers, conclusion, load_scenario
+    from .. import studies
 
-    loaded = load_scenario(scenario, overrides)
+    loaded = studies.load_scenario(scenario, overrides)
     folder = out or Path("results", loaded.file.stem)
-    _output.check_writable(folder)
+    studies.check_writable(folder)
     with progress_bar(loaded.title) as progress:
         if loaded.is_study:
-            with _workers.workers(workers, scheduler) as pool:
+            with studies.workers(workers, scheduler) as pool:
                 found = loaded.run(executor=pool, cache=folder / ".cache", progress=progress)
         else:
             found = loaded.run(progress=progress)
-    _make_room(folder, _output.RESULT_FILES)
-    _output.write_results(loaded, found, folder)
+    _make_room(folder, studies.RESULT_FILES)
+    studies.write_results(loaded, found, folder)
 
-    if isinstance(found, Study):
+    if isinstance(found, studies.Study):
         best = {key: found.table[0][key] for key in ("estimate", "mean_cost")}
-        summary = {"conclusion": conclusion(found), **best, "table": found.table}
+        summary = {"conclusion": studies.conclusion(found), **best, "table": found.table}
         code = int(all(r["diverged"] + r["troubled"] == r["runs_done"] for r in found.table))
         frames = [
             t
@@ -169,18 +138,18 @@ def run(
         print_json(summary)
     else:
         click.echo(loaded.title)
-        print_study(found) if isinstance(found, Study) else print_figures(summary)
+        print_study(found) if isinstance(found, studies.Study) else print_figures(summary)
         click.echo(f"Results are in {folder}")
     sys.exit(code)
 
 
 @main.command()
 @click.argument("scenario")
-@_out("NAME-tuned.toml", "FILE")
+@out_option("NAME-tuned.toml", "FILE")
 @click.option("--budget", type=int, help="The most candidates to try. [default: 100]")
 @click.option("--only", multiple=True, metavar="SETTING", help="Tune only this. May be repeated.")
-@_set
-@_json
+@set_option
+@json_option
 @plain_errors()
 def tune(
     scenario: str,
@@ -196,18 +165,18 @@ def tune(
     Example:
       ncmes tune noisy-bowl --budget 50 --out tuned.toml
     """
-    from ..studies import _output, load_scenario
+    from .. import studies
 
     overrides |= {} if budget is None else {"tune.budget": budget}
     if only:
-        table = load_scenario(scenario, overrides).settings.get("tune", {})
+        table = studies.load_scenario(scenario, overrides).settings.get("tune", {})
         ranges = table.get("settings")
         ranged = isinstance(ranges, dict) and ranges.keys() & set(only)
         overrides["tune.settings"] = {k: ranges.get(k, []) for k in only} if ranged else list(only)
-    loaded = load_scenario(scenario, overrides)
+    loaded = studies.load_scenario(scenario, overrides)
     default = Path(f"{loaded.file.stem}-tuned.toml")
     file = default if out is None else out if out.suffix and not out.is_dir() else out / default
-    _output.check_writable(file.parent)
+    studies.check_writable(file.parent)
     with progress_bar(loaded.title) as progress:
         tuned, tuning = loaded.tune(progress=progress)
     if math.isinf(tuning.after.value):
@@ -233,23 +202,16 @@ def tune(
     sys.exit(1 if trouble else 0)
 
 
-def _numbers(_: Any, __: Any, text: str | None) -> list[float] | None:
-    try:
-        return None if text is None else [float(x) for x in text.replace(",", " ").split()]
-    except ValueError:
-        raise click.BadParameter(f"{text!r} is not a list of numbers, such as 0.5,0.5.") from None
-
-
 @main.command()
 @click.argument("source", default="H1")
 @click.option("--inputs", "-n", default=2, show_default=True, help="The number of parameters.")
-@click.option("--alpha", callback=_numbers, metavar="A1,A2", help="[default: as the family needs]")
-@click.option("--singular-values", callback=_numbers, metavar="S1,S2,...", help="In pairs.")
+@click.option("--alpha", callback=numbers, metavar="A1,A2", help="[default: as the family needs]")
+@click.option("--singular-values", callback=numbers, metavar="S1,S2,...", help="In pairs.")
 @click.option("--period", type=int, help="[default: the shortest that works]")
 @click.option("--norm", type=float, metavar="P", help="Minimise this p-norm of W. Needs --period.")
 @click.option("--mirrored", is_flag=True, help="Append the mirror image, for one order more.")
-@_out("results/design")
-@_json
+@out_option("results/design")
+@json_option
 @plain_errors()
 def design(source: str, inputs: int, out: Path | None, as_json: bool, **options: Any) -> None:
     """Design an exploration sequence, draw it, and save it as CSV.
@@ -261,23 +223,23 @@ def design(source: str, inputs: int, out: Path | None, as_json: bool, **options:
     Example:
       ncmes design H1 --inputs 2 --singular-values 1,1,1,1
     """
-    from ..studies import _design, _output
+    from .. import studies
 
     folder = out or Path("results", "design")
-    _output.check_writable(folder)
-    sequence = _design.from_options(source, inputs, options)
-    _make_room(folder, _design.FILES)
-    _design.write(sequence, folder)
+    studies.check_writable(folder)
+    sequence = studies.design_from_options(source, inputs, options)
+    _make_room(folder, studies.DESIGN_FILES)
+    studies.write_design(sequence, folder)
     if as_json:
-        print_json(_design.summary(sequence))
+        print_json(studies.design_summary(sequence))
     else:
-        print_figures(_design.summary(sequence))
+        print_figures(studies.design_summary(sequence))
         click.echo(f"The sequence and its figures are in {folder}")
 
 
 @main.command()
 @click.argument("source")
-@_out("export")
+@out_option("export")
 @click.option("--name", default="esc", show_default=True, help="Of the files and the functions.")
 @click.option(
     "--dtype",
@@ -286,7 +248,7 @@ def design(source: str, inputs: int, out: Path | None, as_json: bool, **options:
     help="[default: float64]",
 )
 @click.option("--fmu", is_flag=True, help="Write a co-simulation FMU as well.")
-@_set
+@set_option
 @plain_errors()
 def export(
     source: str, out: Path | None, name: str, dtype: str, fmu: bool, overrides: dict[str, Any]
@@ -300,16 +262,16 @@ def export(
     import shutil
     import tempfile
 
+    from .. import studies
     from ..controllers import load_controller
     from ..export import export_c, export_fmu
-    from ..studies import _output, load_scenario
 
     saved = source.lower().endswith(".json")
     if saved and overrides:
         raise ValueError("--set changes scenarios, not checkpoints. Leave it out.")
-    controller = load_controller(source) if saved else load_scenario(source, overrides).controller
+    controller = load_controller(source) if saved else studies.load_scenario(source, overrides).controller
     folder = out or Path("export")
-    _output.check_writable(folder)
+    studies.check_writable(folder)
 
     with tempfile.TemporaryDirectory() as scratch:  # so that a refusal leaves old files in place
         place = Path(scratch, "export")

@@ -11,6 +11,7 @@ from ._classical import ClassicalESC
 from ._connection import Connection as Connection
 from ._connection import Trouble as Trouble
 from ._connection import connection as connection
+from ._connection import law_alone as law_alone
 from ._differences import SPSA, KieferWolfowitz, RandomDirections
 from ._law import LARGEST_COST as LARGEST_COST
 from ._law import LARGEST_PROBE as LARGEST_PROBE

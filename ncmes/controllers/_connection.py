@@ -11,7 +11,7 @@ from .._kernels import Callback, Code, Record, Routine, raised, real_values
 from ._base import Controller
 from ._diagnosis import Diagnosis
 from ._law import LARGEST_COST, Loop
-from ._queries import AskTell, Description, describe, estimate_of
+from ._queries import AskTell, Description, describe, duplicate, estimate_of
 from ._supervisor import has_settled
 
 
@@ -75,6 +75,11 @@ def connection(controller: AskTell) -> Connection:
         ):
             return _Compiled(controller)
     return _Interpreted(controller)
+
+
+def law_alone(controller: Controller) -> Connection:
+    """Connect a copy of `controller`'s compiled law, whatever its class does in ask and tell."""
+    return _Compiled(duplicate(controller))
 
 
 class _Settling(Record):

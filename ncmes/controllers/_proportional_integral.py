@@ -127,6 +127,7 @@ class PIESC(Controller):
 
     kind = "pi"
     tunable = ("amplitude", "gain", "integral_time", "frequency")
+    _expects_lag = True
 
     def law(self) -> Law:
         n, period = self.inputs, self.dt * self.hold

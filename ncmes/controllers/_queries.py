@@ -5,7 +5,7 @@ from __future__ import annotations
 import copy
 import inspect
 from collections.abc import Mapping
-from typing import Any, NamedTuple, Protocol, runtime_checkable
+from typing import Any, NamedTuple, Protocol, TypeVar, cast, runtime_checkable
 
 import numpy as np
 from numpy.typing import ArrayLike
@@ -24,6 +24,9 @@ class AskTell(Protocol):
     def tell(self, cost: float, /) -> object: ...
 
 
+_C = TypeVar("_C", bound=AskTell)
+
+
 class Description(NamedTuple):
     """A controller as it stands. Each array has shape (n,)."""
 
@@ -40,6 +43,7 @@ class Description(NamedTuple):
     sequence: Sequence | None = None  # of a non-commutative map
     delay: float = 0.0  # that it allows for [steps]
     step_size: float | None = None  # h, of Algorithm 1
+    expects_lag: bool = False  # whether it is meant to probe faster than the plant answers
 
 
 def describe(controller: object) -> Description:
@@ -61,6 +65,7 @@ def describe(controller: object) -> Description:
         sequence=sequence,
         delay=delay,
         step_size=getattr(s.law, "step_size", None) if sequence else None,
+        expects_lag=getattr(controller, "_expects_lag", False),
     )
 
 
@@ -92,7 +97,7 @@ def estimate_of(controller: AskTell, probe: Array) -> Any:
     return probe if estimate is None else estimate
 
 
-def duplicate(controller: AskTell) -> AskTell:
+def duplicate(controller: _C) -> _C:
     """A copy for one run."""
     try:
         return copy.deepcopy(controller)
@@ -103,7 +108,7 @@ def duplicate(controller: AskTell) -> AskTell:
         ) from error
 
 
-def varied(controller: AskTell, *, keep_state: bool = False, **changes: Any) -> AskTell:
+def varied(controller: _C, *, keep_state: bool = False, **changes: Any) -> _C:
     """A copy with these settings changed. It starts afresh, unless it is to `keep_state`."""
     if keep_state and not changes:
         return duplicate(controller)
@@ -116,7 +121,7 @@ def varied(controller: AskTell, *, keep_state: bool = False, **changes: Any) -> 
     other = changed(controller, **changes)
     if keep_state:
         other._restore(controller._state())
-    return other
+    return cast(_C, other)
 
 
 def memory(controller: Controller) -> dict[str, Any]:

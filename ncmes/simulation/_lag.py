@@ -2,26 +2,24 @@
 
 from __future__ import annotations
 
-import warnings
-from collections.abc import Iterator
-from dataclasses import dataclass
+import contextlib
+from collections.abc import Iterable, Iterator
+from dataclasses import dataclass, field
 from typing import Any
 
 import numpy as np
 from numpy.typing import ArrayLike
 
-from .._checks import Array, brief, floats
+from .._checks import Array, brief
 from ..blocks import Plant
-from ..controllers import Controller, describe, varied
-from ..exploration import longest_period
-from ._open_loop import play
+from ..controllers import Controller, Description, describe, varied
+from ..exploration import Sequence, longest_period
+from ._logged_step import logged_step
+from ._rehearsal import rehearsed_gains
+from ._responses import MOST_VALUES, SHORTEST, Responses, StepTests
 
 _WEAK = 0.3
 _ENOUGH = 0.7
-_NUDGE = 0.01  # of the amplitude: the size of the test step
-_SETTLED = 2e-3  # of the response: the most that may change over its second half
-_SHORTEST = 32  # samples in a test step
-_MOST_VALUES = 2 * 10**7  # samples times parameters in one try, which bounds its memory
 
 
 class LagWarning(UserWarning):
@@ -39,127 +37,119 @@ class LagReport:
         that parameter climbs. NaN if its step response is zero or does not settle.
     period, hold : int
         Settings [probes; samples] that bring every gain to 0.7 or more in the shortest time.
+    gain_near_optimum : ndarray of shape (n,), or None
+        The lesser of the gains one amplitude to each side of the optimum, if the plant answers in
+        another shape there. Where it is negative, the loop comes to rest beside the optimum.
+    settings : dict
+        The same advice as arguments of this controller, which may have no `period`.
     """
 
     gain: Array
     period: int
     hold: int
+    gain_near_optimum: Array | None = None
+    settings: dict[str, Any] = field(default_factory=dict)
 
 
-def effective_gain(controller: Controller, plant: Plant | ArrayLike) -> LagReport:
+def effective_gain(
+    controller: Controller, plant: Plant | ArrayLike, *, baseline: ArrayLike | None = None
+) -> LagReport:
     """Predict how a plant's lag changes the gain of each parameter, and recommend settings.
 
-    Behind a sampled filter G with a steady gain of 1, a parameter probed at ω [rad/sample] keeps::
+    Behind a sampled filter G with a steady gain of 1, a parameter that an `NCM` probes at
+    ω [rad/sample] keeps::
 
         Re[G(exp(iω)) exp(+iω/2)] / cos(ω/2)      with the self-scaling gain
         Re[G(exp(iω)) exp(-iω/2)] / cos(ω/2)      with a fixed gain
 
     Any other sequence is taken with sin and cos. If it is not harmonic, the lag makes its gain
     depend on the level of the cost, and the least is given. It also lets one parameter's slope
-    move another, which is left out.
+    move another, which is left out. A law without a sequence is run on a shallow bowl, with and
+    without the lag, and its progress is compared. That gives NaN for a law that is neither linear
+    in the cost nor blind to its scale.
 
     Parameters
     ----------
-    controller : NCM, or from `NCM.from_sequence`
+    controller : Controller
     plant : Plant, or array_like of shape (k,) or (k, n)
         A plant is tried with small steps about the controller's estimate. A linear model with
-        one input stands for the lag of every parameter. An array is a measured step response, from
-        0 until it has settled: entry k is read k + 1 samples after the step.
+        one input stands for the lag of every parameter. An array is a measured step response,
+        until it has settled: entry k is read k + 1 samples after the step.
+    baseline : float or array_like of shape (n,), optional
+        The level of a measured response before the step. Without it, one that does not rise
+        smoothly from 0 is refused.
     """
-    if describe(controller).sequence is None:
-        raise TypeError(f"controller={brief(controller)} has no exploration sequence. Use an NCM.")
-    if isinstance(plant, Plant):
-        return _report(controller, _step_responses(controller, plant, _MOST_VALUES))
+    if not isinstance(controller, Controller):
+        raise TypeError(
+            f"controller={brief(controller)} is no subclass of Controller, so its probes are not "
+            "known. Write it as one, or try it in simulate."
+        )
     if hasattr(plant, "ninputs"):
         raise TypeError("The plant is a system of python-control. Wrap it in from_control.")
-    responses = floats("The step response", plant)
-    if responses.shape[1:] not in ((), (1,), (controller.inputs,)) or responses.size < 2:
-        raise ValueError(
-            f"The step response has shape {responses.shape}. "
-            f"Give (samples,) or (samples, {controller.inputs})."
-        )
-    responses = responses.reshape(len(responses), -1)
-    if not responses[-1].all():
-        raise ValueError("The step response ends at 0. Measure it away from the optimum.")
-    return _report(controller, responses / responses[-1])
+    if not isinstance(plant, Plant):
+        return _report(controller, Responses(logged_step(plant, baseline, controller.inputs)))
+    if baseline is not None:
+        raise ValueError("baseline is for a measured step response, not a plant. Leave it out.")
+    return _report(controller, StepTests(plant, describe(controller), MOST_VALUES).survey(10**6))
 
 
-def warn_of_lag(controller: Any, plant: Plant, steps: int) -> None:
-    """Warn if a gain is weak or negative. Finding out takes about as long as the run, at most."""
-    if not plant._dynamic or describe(controller).sequence is None:
-        return
-    n = controller.inputs
-    if max(2 * (n + 1) * _SHORTEST, describe(controller).window) * n > _MOST_VALUES:
-        return
-    responses = _step_responses(controller, plant, steps)
-    gains = _gains(controller, responses)
-    if (gains < _WEAK).any() or _too_late(controller, responses):
-        report, worst = _report(controller, responses), int(np.nanargmin(gains))
-        effect = "moves the wrong way" if gains[worst] < 0 else "is slow"
-        cause = f"parameter {worst} has an effective gain of {gains[worst]:.2f}, so it {effect}"
-        if gains[worst] >= _WEAK:
-            cause = "its answer comes over half a period late, so the loop may swing"
-        advice = f"period={report.period} and " if "period" in controller.settings else ""
-        warnings.warn(
-            f"The plant lags too much for these probes: {cause}. Use {advice}hold={report.hold}.",
-            LagWarning,
-            stacklevel=3,
-        )
-
-
-def _step_responses(controller: Controller, plant: Plant, budget: int) -> Array:
-    """Step one parameter after another, and lengthen the steps until the responses settle.
-
-    A second run without steps shows what the plant does by itself, which is taken off.
-    """
+def lag_problem(controller: Controller, plant: Plant, budget: int, search_budget: int) -> str:
+    """What is wrong if a gain is weak or negative. Step tests take up to both budgets [samples]."""
     c = describe(controller)
-    n = 1 if plant.inputs == 1 else controller.inputs
-    inward = np.where(c.estimate + _NUDGE * c.amplitude > c.high, -1, 1)
-    nudge = (_NUDGE * c.amplitude * inward)[:n]
-    rest = np.tile(c.estimate[:n], (n + 1, 1))
-    stairs, length = rest + np.tri(n + 1, n, -1) * nudge, _SHORTEST
-    responses = np.full((1, n), np.nan)
-    while True:
-        runs = [play(plant, u, controller.dt, hold=length, ideal=True) for u in (stairs, rest)]
-        if any(run.outcome != "completed" for run in runs):
-            return responses
-        answer = (runs[0].state.measured_log - runs[1].state.measured_log).reshape(n + 1, length)
-        rises = (answer[1:] - answer[:-1, -1:]).T
-        with np.errstate(all="ignore"):
-            responses = rises / rises[-1]
-            settled = _settled(responses)
-        responses[:, ~settled] = np.nan
-        length *= 4
-        allowed = budget if runs[0].routine.interpreted else max(budget, 10**5)
-        if (settled | (nudge == 0)).all() or 2 * (n + 1) * length > min(allowed, _MOST_VALUES / n):
-            return responses
+    if not plant._dynamic or c.window * c.inputs > MOST_VALUES:
+        return ""
+    first_try = 2 * (c.inputs + 1) * SHORTEST
+    found = StepTests(plant, c, max(budget, first_try)).survey(search_budget)
+    gains, weak = _gains(controller, found.start), 0.0 if c.expects_lag else _WEAK
+    near = _gains_near_optimum(controller, found)
+    if near is not None and (near < np.where(gains < weak, 0.0, weak)).any():
+        i = int(np.nanargmin(near))
+        cause = (
+            f"near its optimum, at about {found.optimum[i]:.3g}, parameter {i} has an effective "
+            f"gain of {near[i]:.2f}, so it may come to rest elsewhere"
+        )
+    elif (gains < weak).any():
+        i = int(np.nanargmin(gains))
+        effect = "moves the wrong way" if round(gains[i], 2) < 0 else "is slow"
+        cause = f"parameter {i} has an effective gain of {gains[i]:z.2f}, so it {effect}"
+    elif _too_late(c, found.start) and not c.expects_lag:
+        cause = "its answer comes over half a period late, so the loop may swing"
+    else:
+        return ""
+    advice = " and ".join(f"{k}={v}" for k, v in _report(controller, found).settings.items())
+    return f"The plant lags too much for these probes: {cause}. Use {advice}."
 
 
-def _settled(responses: Array) -> Any:
-    """Whether each response has come to rest, and is not just creeping after a first jump."""
-    half = len(responses) // 2
-    early, late = np.ptp(responses[half // 2 : half], axis=0), np.ptp(responses[half:], axis=0)
-    return (late < _SETTLED) & (late <= np.maximum(early, 1e-5))
+def _gains(controller: Controller, responses: Array) -> Array:
+    if sequence := describe(controller).sequence:
+        return _predicted_gains(controller, sequence, responses)
+    return rehearsed_gains(controller, responses)
 
 
-def _gains(controller: Any, responses: Array) -> Array:
+def _gains_near_optimum(controller: Controller, found: Responses) -> Array | None:
+    if not found.sides:
+        return None
+    least = np.min([_gains(controller, side) for side in found.sides], axis=0)
+    return np.where(np.isin(np.arange(least.size), list(found.optimum)), least, np.nan)
+
+
+def _predicted_gains(controller: Controller, sequence: Sequence, responses: Array) -> Array:
     """The diagonal of ``T(W)``'s blocks with the probes filtered, over that without."""
-    sequence, hold = describe(controller).sequence, controller.hold
-    (alpha1, alpha2), w = sequence.alpha, sequence.W
+    c, (alpha1, alpha2), w = describe(controller), sequence.alpha, sequence.W
     probes, weights = (alpha1 + alpha2) * (np.cumsum(w, axis=1) - w), alpha1 * w
     if alpha2:
         probes = np.stack([probes, probes + w], axis=-1).reshape(len(w), -1)
         weights = np.stack([weights, alpha2 * w], axis=-1).reshape(len(w), -1)
     m = probes.shape[1]
-    counted = np.vstack([responses[hold - 1 :: hold], responses[-1:]])
+    counted = np.vstack([responses[c.hold - 1 :: c.hold], responses[-1:]])
     impulse = np.diff(counted, axis=0, prepend=0)
     folded = np.pad(impulse, [(0, -len(impulse) % m), (0, 0)]).reshape(-1, m, impulse.shape[1])
     response = np.fft.rfft(folded.sum(axis=0), axis=0).T
     without: Any = 1.0
-    if "period" in controller.settings:
+    if "period" in c.settings:
         turn = 2j * np.pi * np.fft.rfftfreq(m)
-        response *= np.exp(turn * describe(controller).delay)
-        untold = varied(controller, delay=0.0) if controller.delay else controller
+        response *= np.exp(turn * c.delay)
+        untold = varied(controller, delay=0.0) if c.settings["delay"] else controller
         without = np.exp(turn * describe(untold).delay)
     (u, v), spectra = np.split(weights, 2), np.split(np.fft.rfft(probes), 2)
 
@@ -175,32 +165,46 @@ def _gains(controller: Any, responses: Array) -> Array:
         return mean / plain - np.abs((ripple - plain_ripple) / plain)
 
 
-def _too_late(controller: Any, responses: Array) -> bool:
+def _too_late(c: Description, responses: Array) -> bool:
     """Whether a delay may pass for none, because it is a whole number of cycles."""
-    risen = (responses >= 0.5).argmax(axis=0).max() / controller.hold
-    told = describe(controller).delay
-    return bool(risen - told > describe(controller).window / 2)
+    # A rehearsal has judged a smooth lag in full, so there only a dead time counts.
+    risen = (responses >= (0.5 if c.sequence else 0.05)).argmax(axis=0).max() / c.hold
+    return bool(risen - c.delay > c.window / 2)
 
 
-def _report(controller: Any, responses: Array) -> LagReport:
-    period = describe(controller).sequence.period
+def _report(controller: Controller, found: Responses) -> LagReport:
+    c = describe(controller)
+    period = c.sequence.period if c.sequence else c.window
 
-    def longer(start: int, most: int) -> Iterator[int]:
-        while start <= most:
-            yield start
-            start += max(1, start // 4)
-
-    def first_good(name: str, values: Iterator[int]) -> int | None:
-        for value in values:
-            trial = varied(controller, **{name: value})
-            if not (_gains(trial, responses) < _ENOUGH).any() and not _too_late(trial, responses):
-                return value
+    def first_good(options: Iterable[dict[str, Any]]) -> dict[str, Any] | None:
+        for changes in options:
+            with contextlib.suppress(ValueError):  # other settings may rule these out
+                trial = varied(controller, **changes)
+                weak = (
+                    (_gains(trial, each) < _ENOUGH).any() for each in (*found.sides, found.start)
+                )
+                if not _too_late(describe(trial), found.start) and not any(weak):
+                    return changes
         return None
 
-    hold = first_good("hold", longer(controller.hold, len(responses))) or len(responses)
-    best = period, max(hold, controller.hold)
-    if "period" in controller.settings:
-        most = min(period * hold // controller.hold, longest_period(controller.inputs))
-        if found := first_good("period", longer(period, most)):
-            best = found, controller.hold
-    return LagReport(_gains(controller, responses), *best)
+    def held(hold: int) -> dict[str, Any]:
+        """The same probes, each held for longer. A frequency in rad/s must fall to match."""
+        if (frequency := c.settings.get("frequency")) is None or hold == c.hold:
+            return {"hold": hold}
+        slower = [float(f"{each * c.hold / hold:.4g}") for each in np.ravel(frequency)]
+        return {"hold": hold, "frequency": slower if np.ndim(frequency) else slower[0]}
+
+    longest = max(len(found.start), *map(len, found.sides), c.hold)
+    best = first_good(map(held, _longer(c.hold, longest))) or held(longest)
+    if c.sequence and "period" in c.settings:
+        most = min(period * best["hold"] // c.hold, longest_period(c.inputs))
+        periods = ({"period": value, "hold": c.hold} for value in _longer(period, most))
+        best = first_good(periods) or {"period": period} | best
+    gains, near = _gains(controller, found.start), _gains_near_optimum(controller, found)
+    return LagReport(gains, best.get("period", period), best["hold"], near, best)
+
+
+def _longer(start: int, most: int) -> Iterator[int]:
+    while start <= most:
+        yield start
+        start += max(1, start // 4)

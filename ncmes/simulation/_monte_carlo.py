@@ -67,6 +67,8 @@ def monte_carlo(
             if progress:
                 progress(done)
     ensemble = trial.ensemble([batches[first] for first in sorted(batches)], copied=copies(pool))
+    if check_lag:
+        trial.review(ensemble)
     fates = {"diverged or failed": ensemble.messages, "ended in trouble": ensemble.troubles}
     for fate, texts in fates.items():
         if texts:

@@ -231,15 +231,15 @@ class Run:
         self.outcome = "interrupted"
         self.message = f"The run was interrupted at t = {self.state.done * self.wiring.dt:g} s."
 
-    def finish(self) -> Result:
+    def finish(self, doubts: str = "") -> Result:
         """Return the result, with one warning if it ended early, in trouble, or suspect."""
         if self.error and not self.state.done:
             raise self.error
         result = self.result()
         early = self.outcome not in ("completed", "stopped")
-        doubts = self.message if early else cautions(result, self.wiring, self.amplitude)
+        ending = self.message if early else cautions(result, self.wiring, self.amplitude)
         trouble = result.trouble and f"The run ended in trouble. {result.trouble}"
-        if message := " ".join(filter(None, [doubts, trouble])):
+        if message := " ".join(filter(None, [ending, trouble, doubts])):
             warnings.warn(message, RuntimeWarning, stacklevel=3)
         return result
 

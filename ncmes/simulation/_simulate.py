@@ -2,17 +2,16 @@
 
 from __future__ import annotations
 
+import contextlib
 import warnings
 from collections.abc import Callable
 from typing import Any
 
-import numpy as np
-
 from .._checks import brief, count, flag, whole_samples
 from ..blocks import Plant
 from ..controllers import AskTell, connection, describe, duplicate
-from ._lag import warn_of_lag
 from ._result import Result
+from ._review import Review
 from ._run import MAX_SAMPLES, Run, seed_sequence
 from ._stop import Stop
 
@@ -51,7 +50,8 @@ def simulate(
         Keep only every k-th sample. Means and efficiency still count all.
     stop : Stop, optional
     check_lag : bool
-        First try the step response of a dynamic plant, and warn if the controller is too fast.
+        Make small experiments on the plant, and warn if the probes are too fast for it, too small
+        for its actuator or sensor, or in step with a disturbance.
     progress : callable, optional
         Called now and then with the number of samples done.
     """
@@ -62,20 +62,18 @@ def simulate(
     root = seed_sequence(seed)
     connected = connection(duplicate(controller))
     with Run(connected, plant, steps, root, every=every, stop=stop, two_threads=True) as run:
-        if flag("check_lag", check_lag):
-            warn_of_lag(controller, plant, steps)
-        for i in np.flatnonzero(run.wiring.resolution > 2 * run.amplitude):
-            if run.amplitude[i]:
-                warnings.warn(
-                    f"Parameter {i} swings by ±{run.amplitude[i]:g}, which its actuator "
-                    f"may round away. Raise its amplitude above {run.wiring.resolution[i] / 2:g}.",
-                    stacklevel=2,
-                )
+        review = Review(controller, plant, run, thorough=flag("check_lag", check_lag))
+        for warning in review.before():
+            warnings.warn(warning, stacklevel=2)
         try:
             run.advance(steps, progress)
         except KeyboardInterrupt:
             run.interrupt()
-    return run.finish()
+    misled = ""
+    if run.outcome in ("completed", "stopped"):
+        with contextlib.suppress(KeyboardInterrupt):  # which must not lose a finished run
+            misled = review.after(connected.estimate)
+    return run.finish(misled)
 
 
 def length(controller: Any, steps: Any, duration: Any) -> int:

@@ -17,10 +17,10 @@ from ..controllers import AskTell, Description, connection, describe, varied
 from ..signals import child
 from ._cautions import cautions
 from ._ensemble import QUANTILES, Ensemble
-from ._lag import warn_of_lag
 from ._loop import BEST, COST, ERROR, GOOD, SWING
 from ._parallel import refuse_threads
 from ._repeats import fingerprint, repeats
+from ._review import Review
 from ._run import Run, seed_sequence
 
 Batch: TypeAlias = dict[str, np.ndarray]
@@ -44,6 +44,7 @@ class Trial:
     starts: Any = None
     tolerance: float | None = None
     stream: int = 0
+    name: str = ""  # of the controller in a study, for warnings
 
     @functools.cached_property
     def description(self) -> Description:
@@ -66,9 +67,20 @@ class Trial:
         controller, plant, seed = self._draw(0)
         with Run(connection(controller), plant, self.steps, seed, every=self.every) as run:
             refuse_threads(executor, run.wiring.exclusive)
-            if check_lag:
-                warn_of_lag(controller, plant, self.steps)
+            for warning in Review(controller, plant, run, thorough=check_lag).before():
+                warnings.warn(self._named(str(warning)), type(warning), stacklevel=3)
             return run.routine.interpreted
+
+    def review(self, ensemble: Ensemble) -> None:
+        """Warn of what has misled the first run."""
+        controller, plant, seed = self._draw(0)
+        with Run(connection(controller), plant, self.steps, seed, every=self.every) as run:
+            review = Review(controller, plant, run, thorough=0 not in ensemble.messages)
+        if misled := review.after(ensemble.final_estimate[0]):
+            warnings.warn(self._named(misled), RuntimeWarning, stacklevel=3)
+
+    def _named(self, message: str) -> str:
+        return f"{self.name}: {message}" if self.name else message
 
     def _draw(self, index: int) -> tuple[AskTell, Plant, np.random.SeedSequence]:
         root, known = seed_sequence(self.seed, self.stream, index), self.description
@@ -139,7 +151,7 @@ class Trial:
         if result.optimum is not None and lost:
             row |= {"steady_state_error": np.inf, "settling_time": np.inf}
         elif result.optimum is not None:
-            swing = np.linalg.norm(run.amplitude) or row["probing_effort"]
+            swing = float(np.linalg.norm(run.amplitude) or row["probing_effort"])
             row |= self._errors(result, sums[:, ERROR], swing)
         if not index:
             row["labels"] = result._labels
@@ -178,12 +190,14 @@ class Trial:
         """Join batches, given in the order of their runs. `copied`: each had its own plant."""
         texts: dict[str, Any] = {key: _by_run(batches, key) for key in _TEXTS}
         keys = batches[0].keys() - {*_TEXTS, "fingerprint"}
-        data = {key: np.concatenate([b[key] for b in batches if key in b]) for key in keys}
+        data: dict[str, Any] = {
+            key: np.concatenate([b[key] for b in batches if key in b]) for key in keys
+        }
         suspect = [str(data.pop("cautions")[0])]
         if copied and "fingerprint" in batches[0]:
             suspect += [repeats(self.plant, [b.get("fingerprint", []) for b in batches])]
         for message in filter(None, suspect):
-            warnings.warn(message, RuntimeWarning, stacklevel=3)
+            warnings.warn(self._named(message), RuntimeWarning, stacklevel=3)
         # Sorting puts NaN, which marks runs that had stopped, behind those that count.
         ranked = np.sort(data.pop("trace"), axis=0)
         ranks = np.multiply.outer(QUANTILES, np.maximum((~np.isnan(ranked)).sum(axis=0) - 1, 0))

@@ -1,6 +1,13 @@
 """Scenario files, studies, tuning and reports."""
 
+from ._design import DESIGN_FILES as DESIGN_FILES
+from ._design import design_from_options as design_from_options
+from ._design import design_summary as design_summary
+from ._design import write_design as write_design
+from ._output import RESULT_FILES as RESULT_FILES
+from ._output import check_writable as check_writable
 from ._output import set_aside as set_aside
+from ._output import write_results as write_results
 from ._report import conclusion as conclusion
 from ._report import figure as figure
 from ._report import standings as standings
@@ -9,5 +16,6 @@ from ._settings import MAX_SCENARIO_BYTES as MAX_SCENARIO_BYTES
 from ._settings import find as find
 from ._study import Study
 from ._tune import Tuning, tune
+from ._workers import workers as workers
 
 __all__ = ["Scenario", "Study", "Tuning", "load_scenario", "tune"]

@@ -53,7 +53,7 @@ class Case:
         plant = _plant(json.dumps(settings["plant"], default=str), self.file, *stamps)
         steps = length(controller, settings.get("steps"), settings.get("duration"))
         extra = settings.get("seed", 0), settings.get("starts"), settings.get("tolerance")
-        return Trial(controller, plant, steps, *extra)
+        return Trial(controller, plant, steps, *extra, name=self.where.partition(".")[2])
 
     def tuned(self, changes: Settings) -> Case:
         """This case with the settings that `search` found."""

@@ -15,10 +15,10 @@ from ._build import build_sequence
 from ._output import draw
 from ._scenario import load_scenario
 
-FILES = ("sequence.csv", "sequence.png", "areas.png", "integrator.png", "interlacing.png")
+DESIGN_FILES = ("sequence.csv", "sequence.png", "areas.png", "integrator.png", "interlacing.png")
 
 
-def from_options(source: str, inputs: int, options: dict[str, Any]) -> Sequence:
+def design_from_options(source: str, inputs: int, options: dict[str, Any]) -> Sequence:
     """Make the sequence that ``ncmes design`` was asked for."""
     from ..scenarios import bundled
 
@@ -55,7 +55,7 @@ def _only(source: str, options: dict[str, Any], *allowed: str) -> None:
         raise ValueError(f"--{name.replace('_', '-')} does not go with {source}. Leave it out.")
 
 
-def summary(sequence: Sequence) -> dict[str, Any]:
+def design_summary(sequence: Sequence) -> dict[str, Any]:
     """Period, singular values, energy and the residuals of both conditions."""
     return {
         "period": sequence.period,
@@ -69,7 +69,7 @@ def summary(sequence: Sequence) -> dict[str, Any]:
     }
 
 
-def write(sequence: Sequence, folder: Path) -> None:
+def write_design(sequence: Sequence, folder: Path) -> None:
     """Write a sequence and its figures."""
     sequence.save(folder / "sequence.csv")
     n, w = sequence.inputs, sequence.W

@@ -178,6 +178,8 @@ def run_study(
     for case, ready, trial, own in zip(asked, final, trials, spans, strict=True):
         point, parts = tuple(case.point.values()), [batches[_part(ready, *span)] for span in own]
         ensemble = trial.ensemble(parts, copied=copies(pool))
+        if check_lag:
+            (ready.trial() if case.tune is not None else trial).review(ensemble)
         study.ensembles.setdefault(point, {})[case.name] = ensemble
         study.tuned.setdefault(point, {})[case.name] = found.get(case.key) or {}
     return study

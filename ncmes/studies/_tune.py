@@ -8,7 +8,7 @@ import math
 import warnings
 from collections.abc import Callable, Mapping, Sequence
 from dataclasses import dataclass
-from typing import Any, NamedTuple, cast
+from typing import Any, NamedTuple
 
 import numpy as np
 
@@ -96,7 +96,7 @@ def tune(
             stacklevel=2,
         )
     return Tuning(
-        cast(Controller, tuned),
+        tuned,
         found,
         metrics(before)["mean_cost"],
         metrics(after)["mean_cost"],
