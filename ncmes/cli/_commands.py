@@ -15,6 +15,7 @@ from .. import __version__
 from ._options import json_option, numbers, out_option, set_option
 from ._terminal import (
     note,
+    output_aside,
     plain_errors,
     print_figures,
     print_json,
@@ -108,14 +109,15 @@ def run(
     loaded = studies.load_scenario(scenario, overrides)
     folder = out or Path("results", loaded.file.stem)
     studies.check_writable(folder)
-    with progress_bar(loaded.title) as progress:
+    with output_aside(as_json), progress_bar(loaded.title) as progress:
         if loaded.is_study:
             with studies.workers(workers, scheduler) as pool:
                 found = loaded.run(executor=pool, cache=folder / ".cache", progress=progress)
         else:
             found = loaded.run(progress=progress)
     _make_room(folder, studies.RESULT_FILES)
-    studies.write_results(loaded, found, folder)
+    with output_aside(as_json):  # figures may call the plant again
+        studies.write_results(loaded, found, folder)
 
     if isinstance(found, studies.Study):
         best = {key: found.table[0][key] for key in ("estimate", "mean_cost")}
@@ -177,7 +179,7 @@ def tune(
     default = Path(f"{loaded.file.stem}-tuned.toml")
     file = default if out is None else out if out.suffix and not out.is_dir() else out / default
     studies.check_writable(file.parent)
-    with progress_bar(loaded.title) as progress:
+    with output_aside(as_json), progress_bar(loaded.title) as progress:
         tuned, tuning = loaded.tune(progress=progress)
     if math.isinf(tuning.after.value):
         note("Runs diverge even with the best settings found. Set bounds, or lower the gain.")
@@ -269,7 +271,9 @@ def export(
     saved = source.lower().endswith(".json")
     if saved and overrides:
         raise ValueError("--set changes scenarios, not checkpoints. Leave it out.")
-    controller = load_controller(source) if saved else studies.load_scenario(source, overrides).controller
+    controller = (
+        load_controller(source) if saved else studies.load_scenario(source, overrides).controller
+    )
     folder = out or Path("export")
     studies.check_writable(folder)
 

@@ -39,7 +39,9 @@ set_option = click.option(
     metavar="KEY=VALUE",
     help="Override a key of the scenario, such as plant.noise=0.2. May be repeated.",
 )
-json_option = click.option("--json", "as_json", is_flag=True, help="Print only the summary, as JSON.")
+json_option = click.option(
+    "--json", "as_json", is_flag=True, help="Print only the summary, as JSON."
+)
 
 
 def numbers(_: Any, __: Any, text: str | None) -> list[float] | None:
@@ -47,5 +49,3 @@ def numbers(_: Any, __: Any, text: str | None) -> list[float] | None:
         return None if text is None else [float(x) for x in text.replace(",", " ").split()]
     except ValueError:
         raise click.BadParameter(f"{text!r} is not a list of numbers, such as 0.5,0.5.") from None
-
-

@@ -3,8 +3,10 @@
 from __future__ import annotations
 
 import contextlib
+import ctypes
 import json
 import math
+import os
 import sys
 import time
 import warnings
@@ -58,6 +60,25 @@ def print_traceback(frames: str) -> None:
     """Print the frames in the user's own code, if there are any."""
     if frames:
         note(f"Traceback in your code (most recent call last):\n{frames}")
+
+
+@contextlib.contextmanager
+def output_aside(wanted: bool) -> Iterator[None]:
+    """If `wanted`, send what users' code prints to standard error, from C and workers too."""
+    if not wanted:
+        yield
+        return
+    sys.stdout.flush()
+    kept = os.dup(1)
+    os.dup2(2, 1)
+    try:
+        with contextlib.redirect_stdout(sys.stderr):
+            yield
+    finally:
+        if os.name == "posix":  # C keeps a buffer of its own
+            ctypes.CDLL(None).fflush(None)
+        os.dup2(kept, 1)
+        os.close(kept)
 
 
 @contextlib.contextmanager

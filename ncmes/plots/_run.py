@@ -45,55 +45,43 @@ def run(
     """
     probes, centres = np.asarray(u), np.asarray(estimate)
     on = panels(figure, time, probes.shape[1], labels)
-    t, own = on.scaled(time), {"color": colour(on.drawn)}
-
-    def style(label: str, first: str) -> dict[str, Any]:
-        """The first run has a colour for each sort of line, and each later one has one for all."""
-        if on.drawn:
-            return own | {"label": f"run {on.drawn + 1}" if label == "estimate" else None}
-        return {"color": first, "label": label}
-
-    if on.drawn == 1:
-        _recolour(on)
+    t = on.scaled(time)
     for i in range(on.inputs):
         if on.apart:
-            _line(
-                on.of(i),
-                t,
-                probes[:, i],
-                lw=0.6,
-                alpha=0.3 if on.drawn else 0.7,
-                **style("probe", SKY),
-            )
-        _line(on.of(i), t, centres[:, i], lw=1.3, **style("estimate", colour(0 if on.apart else i)))
+            _line(on, on.of(i), t, probes[:, i], "probe", color=SKY, lw=0.6, alpha=0.7)
+        _line(on, on.of(i), t, centres[:, i], "estimate", color=colour(0 if on.apart else i), lw=1.3)
         if optimum is not None:
-            _line(on.of(i), t, np.asarray(optimum)[:, i], label="optimum", **OPTIMUM)
+            _line(on, on.of(i), t, np.asarray(optimum)[:, i], "optimum", **OPTIMUM)
     ax = on.axes[-1]
     before = ax.get_ylim() if on.drawn else ()
-    _line(ax, t, cost, lw=1.0, **style("cost", VERMILION))
+    _line(on, ax, t, cost, "cost", color=VERMILION, lw=1.0)
     shown = [before, drawable(cost)]
     if optimal_cost is not None:
-        _line(ax, t, optimal_cost, label="optimum", **OPTIMUM)
+        _line(on, ax, t, optimal_cost, "optimum", **OPTIMUM)
         shown.append(drawable(optimal_cost))
     noisy = measured is not None and not np.array_equal(measured, cost)
     if measured is not None and noisy:
-        _line(ax, t, measured, label="measured", color=GREY, lw=0.5, alpha=0.5, zorder=1)
+        _line(on, ax, t, measured, "measured", color=GREY, lw=0.5, alpha=0.5, zorder=1)
         readings = np.asarray(measured)[np.isfinite(drawable(measured))]
         shown.append(np.percentile(readings, [2, 98]) if readings.size else ())
     if noisy or on.drawn:  # outliers may leave the frame, so that they don't flatten all else
         frame(ax, np.concatenate(shown), margin=0.05)
+    if on.drawn:
+        _colour_by_run(on)
     return on.finish()
 
 
-def _recolour(on: Panels) -> None:
-    """Give the first run a single colour, now that it has company."""
-    for line in (line for ax in on.axes for line in ax.lines):
-        if (label := line.get_label()) in ("probe", "estimate", "cost"):
-            line.set(color=colour(0), label="run 1" if label == "estimate" else "_" + str(label))
-            line.set_alpha(0.3 if label == "probe" else None)
+def _colour_by_run(on: Panels) -> None:
+    """A run that is alone has a colour for each sort of line. In company, it has one for all."""
+    for ax in on.axes:
+        for line in ax.lines:
+            sort, run = vars(line).get("_ncmes_series", ("", 0))
+            if sort in ("probe", "estimate", "cost"):
+                label = f"run {run + 1}" if sort == "cost" else "_"
+                line.set(color=colour(run), alpha=0.3 if sort == "probe" else None, label=label)
 
 
-def _line(ax: Axes, t: np.ndarray, values: ArrayLike, **style: Any) -> None:
+def _line(on: Panels, ax: Axes, t: np.ndarray, values: ArrayLike, sort: str, **style: Any) -> None:
     """Draw a long series through the extremes of each stretch, which looks the same."""
     y = drawable(values)
     if y.size > _POINTS:
@@ -102,4 +90,6 @@ def _line(ax: Axes, t: np.ndarray, values: ArrayLike, **style: Any) -> None:
         rising = y[starts] <= y[np.append(starts[1:], y.size) - 1]
         y = np.where(rising, [low, high], [high, low]).T.ravel()
         t = np.repeat(t[starts], 2)
-    ax.plot(t, y, **style)
+    known = any(line.get_label() == sort for each in on.axes for line in each.lines)
+    (line,) = ax.plot(t, y, label=None if known else sort, **style)
+    vars(line)["_ncmes_series"] = sort, on.drawn

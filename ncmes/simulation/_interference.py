@@ -87,7 +87,7 @@ def _tone(probes: Array) -> int:
 
 
 def _remedy(c: Description, lines: Array, tones: list[int], samples: int) -> str:
-    """Slow the probes by the factor that keeps them, and their octaves, farthest from every line."""
+    """Slow the probes by the factor that keeps them and their octaves farthest from every line."""
 
     def crosstalk(factor: float) -> float:
         gaps = np.abs(np.arange(lines.size)[:, None] - np.kron([1, 2], tones) / factor)

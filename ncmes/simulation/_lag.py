@@ -4,7 +4,7 @@ from __future__ import annotations
 
 import contextlib
 from collections.abc import Iterable, Iterator
-from dataclasses import dataclass, field
+from dataclasses import dataclass
 from typing import Any
 
 import numpy as np
@@ -40,15 +40,13 @@ class LagReport:
     gain_near_optimum : ndarray of shape (n,), or None
         The lesser of the gains one amplitude to each side of the optimum, if the plant answers in
         another shape there. Where it is negative, the loop comes to rest beside the optimum.
-    settings : dict
-        The same advice as arguments of this controller, which may have no `period`.
     """
 
     gain: Array
     period: int
     hold: int
     gain_near_optimum: Array | None = None
-    settings: dict[str, Any] = field(default_factory=dict)
+
 
 
 def effective_gain(
@@ -56,21 +54,18 @@ def effective_gain(
 ) -> LagReport:
     """Predict how a plant's lag changes the gain of each parameter, and recommend settings.
 
-    Behind a sampled filter G with a steady gain of 1, a parameter that an `NCM` probes at
-    ω [rad/sample] keeps::
+    Behind a sampled filter G with a steady gain of 1, a parameter probed at ω [rad/sample] keeps::
 
         Re[G(exp(iω)) exp(+iω/2)] / cos(ω/2)      with the self-scaling gain
         Re[G(exp(iω)) exp(-iω/2)] / cos(ω/2)      with a fixed gain
 
     Any other sequence is taken with sin and cos. If it is not harmonic, the lag makes its gain
     depend on the level of the cost, and the least is given. It also lets one parameter's slope
-    move another, which is left out. A law without a sequence is run on a shallow bowl, with and
-    without the lag, and its progress is compared. That gives NaN for a law that is neither linear
-    in the cost nor blind to its scale.
+    move another, which is left out.
 
     Parameters
     ----------
-    controller : Controller
+    controller : NCM, or from `NCM.from_sequence`
     plant : Plant, or array_like of shape (k,) or (k, n)
         A plant is tried with small steps about the controller's estimate. A linear model with
         one input stands for the lag of every parameter. An array is a measured step response,
@@ -79,10 +74,10 @@ def effective_gain(
         The level of a measured response before the step. Without it, one that does not rise
         smoothly from 0 is refused.
     """
-    if not isinstance(controller, Controller):
+    if describe(controller).sequence is None:
         raise TypeError(
-            f"controller={brief(controller)} is no subclass of Controller, so its probes are not "
-            "known. Write it as one, or try it in simulate."
+            f"controller={brief(controller)} has no exploration sequence. Use an NCM, or try this "
+            "one in simulate, which checks any."
         )
     if hasattr(plant, "ninputs"):
         raise TypeError("The plant is a system of python-control. Wrap it in from_control.")
@@ -116,7 +111,7 @@ def lag_problem(controller: Controller, plant: Plant, budget: int, search_budget
         cause = "its answer comes over half a period late, so the loop may swing"
     else:
         return ""
-    advice = " and ".join(f"{k}={v}" for k, v in _report(controller, found).settings.items())
+    advice = " and ".join(f"{k}={v}" for k, v in _advice(controller, found).items())
     return f"The plant lags too much for these probes: {cause}. Use {advice}."
 
 
@@ -173,8 +168,14 @@ def _too_late(c: Description, responses: Array) -> bool:
 
 
 def _report(controller: Controller, found: Responses) -> LagReport:
+    advice, near = _advice(controller, found), _gains_near_optimum(controller, found)
+    period = advice["period"] if "period" in advice else controller.settings["sequence"].period
+    return LagReport(_gains(controller, found.start), period, advice["hold"], near)
+
+
+def _advice(controller: Controller, found: Responses) -> dict[str, Any]:
+    """The settings that make every gain enough, in the shortest time."""
     c = describe(controller)
-    period = c.sequence.period if c.sequence else c.window
 
     def first_good(options: Iterable[dict[str, Any]]) -> dict[str, Any] | None:
         for changes in options:
@@ -197,11 +198,11 @@ def _report(controller: Controller, found: Responses) -> LagReport:
     longest = max(len(found.start), *map(len, found.sides), c.hold)
     best = first_good(map(held, _longer(c.hold, longest))) or held(longest)
     if c.sequence and "period" in c.settings:
+        period = c.sequence.period
         most = min(period * best["hold"] // c.hold, longest_period(c.inputs))
         periods = ({"period": value, "hold": c.hold} for value in _longer(period, most))
         best = first_good(periods) or {"period": period} | best
-    gains, near = _gains(controller, found.start), _gains_near_optimum(controller, found)
-    return LagReport(gains, best.get("period", period), best["hold"], near, best)
+    return best
 
 
 def _longer(start: int, most: int) -> Iterator[int]:
