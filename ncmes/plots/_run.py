@@ -49,7 +49,9 @@ def run(
     for i in range(on.inputs):
         if on.apart:
             _line(on, on.of(i), t, probes[:, i], "probe", color=SKY, lw=0.6, alpha=0.7)
-        _line(on, on.of(i), t, centres[:, i], "estimate", color=colour(0 if on.apart else i), lw=1.3)
+        _line(
+            on, on.of(i), t, centres[:, i], "estimate", color=colour(0 if on.apart else i), lw=1.3
+        )
         if optimum is not None:
             _line(on, on.of(i), t, np.asarray(optimum)[:, i], "optimum", **OPTIMUM)
     ax = on.axes[-1]

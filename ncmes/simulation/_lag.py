@@ -48,7 +48,6 @@ class LagReport:
     gain_near_optimum: Array | None = None
 
 
-
 def effective_gain(
     controller: Controller, plant: Plant | ArrayLike, *, baseline: ArrayLike | None = None
 ) -> LagReport:
