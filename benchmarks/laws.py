@@ -52,7 +52,7 @@ def settling(controller: ncmes.Controller, frequency: float) -> float:
     states = lfilter([-math.expm1(-1 / LAG)], [1, -math.exp(-1 / LAG)], u)
     cycle = round(math.tau / frequency)
     error = np.abs(np.convolve(states, np.ones(cycle) / cycle, "valid") - 3)
-    return np.flatnonzero(error > BAND)[-1] + cycle + error[-1]
+    return np.flatnonzero(error > BAND).max(initial=0) + cycle + error[-1]
 
 
 def fastest(make: Callable[..., ncmes.Controller], **ranges: tuple[float, float]) -> list[object]:

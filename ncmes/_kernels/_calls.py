@@ -26,6 +26,7 @@ class Code(enum.IntEnum):
     BLEW_UP = 5
     NO_COST = 6
     LAW_RAISED = 7  # RAISED, and in the controller
+    MOVED = 8  # the estimate is at a new place, from which the law is to start afresh
 
 
 class KernelError(RuntimeError):

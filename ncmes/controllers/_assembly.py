@@ -3,20 +3,24 @@
 from __future__ import annotations
 
 import copy
-from typing import NamedTuple
+from typing import Any, NamedTuple
 
 import numpy as np
 
-from .._checks import Array, brief, count, flag, number, vector
+from .._checks import Array, brief, count, flag, intervals, number, vector
 from .._kernels import Record
 from ._conditioner import Conditioner
 from ._diagnosis import Diagnosis
-from ._law import Law, Loop, any_cost, nothing
+from ._law import LARGEST_PROBE, Law, Loop, any_cost, nothing
+from ._readback import Readback
+from ._readings import checked_constraints, checked_names
+from ._scan import Scan
 from ._supervisor import Supervisor
 
 STEPS_PER_INPUT = 16  # in a window by default: enough to average a dither, or random directions
 _CALIBRATION = 16  # steps that give a first scale for clipping, to about a quarter
 _LONGEST_WINDOW = 10**9
+_ROUNDING = 2 * float(np.finfo(np.float32).eps)  # of a position that a device gives in singles
 
 
 class Limits(NamedTuple):
@@ -27,8 +31,28 @@ class Limits(NamedTuple):
     max_step: Array
 
 
+def within_bounds(name: str, x: Array, bounds: Any) -> Array:
+    """Return `x`, put on a bound where it is past it only by rounding."""
+    number(f"The largest entry of {name}", np.abs(x).max(), most=LARGEST_PROBE)
+    low, high = intervals("bounds", bounds, x.size)
+    inside = np.clip(x, low, high)
+    for i in np.flatnonzero(np.abs(x - inside) > _ROUNDING * np.abs(inside)):
+        raise ValueError(
+            f"{name}[{i}]={x[i]:.9g} lies outside its bounds ({low[i]:.9g}, {high[i]:.9g}). "
+            "Move it, or widen the bounds."
+        )
+    return inside
+
+
 def assemble(
-    law: Law, x0: Array, amplitude: Array | None, limits: Limits, *, maximize: bool, hold: int
+    law: Law,
+    x0: Array,
+    amplitude: Array | None,
+    limits: Limits,
+    *,
+    maximize: bool,
+    hold: int,
+    scan: Scan,
 ) -> Supervisor:
     """The state of a controller at `x0`, ready for `start`. `amplitude` is its own, if any."""
     _check(law)
@@ -48,12 +72,16 @@ def assemble(
             "Give it a setting of that name, or pass amplitude to Law."
         )
     clip = 0.0 if law.clip is None else number("clip", law.clip, least=1.5, most=1e3)
+    lowest, highest = np.reshape(list(checked_constraints(law.constraints).values()), (-1, 2)).T
     loop = Loop(
         inputs=n,
         window=window,
         amplitude=swing,
         low=limits.low,
         high=limits.high,
+        lowest=lowest,
+        highest=highest,
+        readings=np.full(len(reading_names(law)), np.nan),
         conditioner=Conditioner(clip=clip),
         centre=zeros,
         target=zeros,
@@ -76,10 +104,18 @@ def assemble(
         law=copy.copy(law.state),  # which might otherwise serve two controllers
         loop=loop,
         diagnosis=Diagnosis(),
+        scan=scan,
+        readback=Readback(hold=hold, applied=np.zeros(n), offset=zeros),
         anchor=zeros,
         origin=zeros,
         total=zeros,
     )
+
+
+def reading_names(law: Law) -> list[str]:
+    """Of each entry of `Loop.readings`."""
+    limited = list(checked_constraints(law.constraints))
+    return limited + checked_names("disturbances", law.disturbances, limited)
 
 
 def _check(law: object) -> None:

@@ -7,6 +7,7 @@ import copy
 import dataclasses
 import re
 import threading
+from collections.abc import Mapping
 from dataclasses import KW_ONLY, dataclass
 from typing import Any, ClassVar, NoReturn, Self
 
@@ -18,16 +19,18 @@ from .._files import StrPath
 from .._kernels import Code, KernelError, Role, Routine, raised, real_values, restore, state_of
 from ..exploration import Sequence
 from . import _checkpoint, _supervisor
-from ._assembly import Limits, assemble
-from ._law import LARGEST_AMPLITUDE, LARGEST_PROBE, Law
+from ._assembly import Limits, assemble, reading_names, within_bounds
+from ._law import LARGEST_AMPLITUDE, LARGEST_COST, LARGEST_PROBE, Law
+from ._readings import values_of
+from ._scan import IDLE, check_range, plan
 from ._setting import Setting
 from ._status import Status, status
 
 KINDS: dict[str, type[Controller]] = {}
 
 _ADJUSTABLE = ("amplitude", "bounds", "max_step")
-_MACHINERY = ("_law", "_supervisor", "_routine", "_fresh", "_probe", "_measured", "_lock")
-_ROUNDING = 2 * float(np.finfo(np.float32).eps)  # of a start that a device gives in singles
+_MACHINERY = {"_law", "_supervisor", "_routine", "_in_full", "_fresh", "_lock"}
+_MACHINERY |= {"_probe", "_measured", "_names"}
 
 
 @dataclass(eq=False)
@@ -52,6 +55,10 @@ class Controller(abc.ABC):
         Samples for which each probe is held. The last of them is the one that counts.
     max_step : float or array_like, shape (n,), optional
         The most that a probe may change in one sample. The law waits while a probe is on its way.
+    scan : float or dict, optional
+        Search the whole range between the bounds after this many seconds of seeking, again and
+        again, and seek on from the best point. A dict may give ``every`` [s], the ``points`` along
+        each parameter (16 for one, 8 for two), and the samples to ``hold`` each of them.
     """
 
     x0: ArrayLike
@@ -61,6 +68,7 @@ class Controller(abc.ABC):
     dt: float = 1.0
     hold: int = 1
     max_step: ArrayLike | None = None
+    scan: float | Mapping[str, float] | None = None
 
     kind: ClassVar[str]
     """The controller's name in scenario files and checkpoints; by default that of its class."""
@@ -76,17 +84,10 @@ class Controller(abc.ABC):
     def __post_init__(self) -> None:
         x0 = vector("x0", self.x0)
         count("The length of x0", x0.size, most=MAX_INPUTS)
-        number("The largest entry of x0", np.abs(x0).max(), most=LARGEST_PROBE)
         self.maximize = flag("maximize", self.maximize)
         self.dt = number("dt", self.dt, above=0)
         self.hold = count("hold", self.hold, most=10**9)
-        low, high = intervals("bounds", self.bounds, x0.size)
-        self.x0 = inside = np.clip(x0, low, high)
-        for i in np.flatnonzero(np.abs(x0 - inside) > _ROUNDING * np.abs(inside)):
-            raise ValueError(
-                f"x0[{i}]={x0[i]:.9g} lies outside its bounds ({low[i]:.9g}, {high[i]:.9g}). "
-                "Move the start, or widen the bounds."
-            )
+        self.x0 = within_bounds("x0", x0, self.bounds)
         self._build()
         self._lock = threading.RLock()
 
@@ -101,22 +102,41 @@ class Controller(abc.ABC):
         """Return the probe to apply now, shape (n,). Asking changes nothing."""
         return self._probe.copy()
 
-    def tell(self, cost: Any) -> None:
+    def tell(
+        self, cost: Any, readings: Mapping[str, Any] | None = None, *, applied: Any = None
+    ) -> None:
         """Give the cost measured at the end of the sample for which the probe was applied.
 
         `cost` is one number of any real type. A bad sample (None, NaN, infinite or beyond 1e300)
         counts as a repeat of the last good one, so probing goes on and nothing is learnt from it.
         A law that overflows starts again from its estimate, and that sample is rejected too.
+
+        `readings` maps names to what else was measured. It must have each name that the controller
+        needs, with None or NaN for a bad value, and may have others. `applied`, of shape (n,), is
+        what the actuator really did. The rate limit then counts from there.
         """
         value = cost if isinstance(cost, float) else real_values("cost", cost, 1)[0]
         with self._lock:
+            if readings is not None or applied is not None or self._in_full or self._names:
+                self._note(value, readings, applied)
             self._measured[0] = value
             code = self._routine.step()
             if code == Code.DIVERGED:
                 self._supervisor.rejected += self._supervisor.loop.valid  # else it is counted
                 self._restart()
+            elif code == Code.MOVED:
+                self._restart()
             elif code != 1:
                 self._fail(code)
+
+    def _note(self, cost: float, readings: Any, applied: Any) -> None:
+        s = self._supervisor
+        if self._names or readings is not None:
+            s.loop.readings = values_of(readings, self._names, lost=not abs(cost) <= LARGEST_COST)
+        if applied is not None:
+            s.readback.applied = real_values("applied", applied, self.inputs)
+            self._take_samples_in_full()
+        s.readback.given = applied is not None
 
     @property
     def inputs(self) -> int:
@@ -152,6 +172,23 @@ class Controller(abc.ABC):
             if self._supervisor.paused:
                 self._supervisor.paused = False
                 self._restart()
+
+    def move_to(self, x: ArrayLike) -> None:
+        """Go to `x`, shape (n,), within the rate limit, and seek on from there."""
+        with self._lock:
+            self._supervisor.loop.estimate = within_bounds(
+                "x", vector("x", x, self.inputs), self.bounds
+            )
+            self._supervisor.scan.due = False
+            self._restart()
+
+    def start_scan(self) -> None:
+        """Search the whole range from the next sample on, unless that is under way. See `scan`."""
+        with self._lock:
+            s = self._supervisor
+            check_range(s.scan.points, s.loop.low, s.loop.high)
+            s.scan.due = s.scan.stage == IDLE
+            self._take_samples_in_full()
 
     def reset(self) -> None:
         """Become equal to a new controller with the present settings."""
@@ -207,7 +244,21 @@ class Controller(abc.ABC):
         first = min(self._supervisor.first_count, 0)
         if not first <= (steps := state.get("loop.count", 0)) < self._supervisor.loop.window:
             raise ValueError(f"count is {steps:g}, which lies outside the window")
+        if state.get("scan.due") or state.get("scan.stage"):
+            s = self._supervisor
+            check_range(s.scan.points, s.loop.low, s.loop.high)
+        if any(state.get(name) for name in ("scan.due", "scan.stage", "readback.stuck")):
+            self._take_samples_in_full()
         restore(self._supervisor, state)
+
+    def _take_samples_in_full(self) -> None:
+        """Scans and readbacks are compiled in only once they are needed."""
+        if not self._in_full:
+            kernel, unrolled = _supervisor.take_sample_in_full, self._law.unrolled
+            self._routine, self._in_full = (
+                Routine(kernel, self._supervisor, unrolled=unrolled),
+                True,
+            )
 
     def _build(self) -> None:
         n, own = self.inputs, vars(self)
@@ -230,10 +281,15 @@ class Controller(abc.ABC):
                 own[name] = Setting.of(name, value)
         limits, x0 = Limits(low, high, max_step), np.array(self.x0)
         amplitude = self._fitted_amplitude() if "amplitude" in own else None
-        s = assemble(law, x0, amplitude, limits, maximize=self.maximize, hold=self.hold)
+        scan = plan(self.scan, n, self.dt, self.hold)
+        s = assemble(law, x0, amplitude, limits, maximize=self.maximize, hold=self.hold, scan=scan)
         self._law, self._supervisor, self._fresh = law, s, state_of(s, [Role.STATE])
         self._routine = Routine(_supervisor.take_sample, s, unrolled=law.unrolled)
-        self._probe, self._measured = s.loop.probe, s.measured
+        self._probe, self._measured, self._names = s.loop.probe, s.measured, reading_names(law)
+        self._in_full = False
+        if self.scan is not None:
+            check_range(scan.points, low, high)
+            self._take_samples_in_full()
         _supervisor.start(s)
 
     def _fitted_amplitude(self) -> Array:

@@ -52,7 +52,7 @@ class BoundedESC(Controller):
 
     Parameters
     ----------
-    x0, bounds, maximize, dt, hold, max_step
+    x0, bounds, maximize, dt, hold, max_step, scan
         See `Controller`.
     amplitude : float or array_like, shape (n,)
         How far each parameter swings, in its own unit.

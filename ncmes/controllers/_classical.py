@@ -93,7 +93,7 @@ class ClassicalESC(Controller):
 
     Parameters
     ----------
-    x0, bounds, maximize, dt, hold, max_step
+    x0, bounds, maximize, dt, hold, max_step, scan
         See `Controller`.
     amplitude : float or array_like, shape (n,)
         Modulation amplitude, in each parameter's unit.

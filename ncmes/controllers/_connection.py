@@ -58,6 +58,10 @@ class Connection:
         s = controller._supervisor
         return Trouble(sentence, s.diagnosis.benign and not s.loop.trouble)
 
+    def start_afresh(self) -> None:
+        """Do what a step of `routine` asks for with `Code.MOVED`, as only a compiled law does."""
+        cast(Controller, self.controller)._restart()
+
     def fail(self, code: int) -> NoReturn:
         """Raise what lies behind a step of `routine` that ended with this `code`."""
         if error := raised():

@@ -127,7 +127,7 @@ class SPSA(_Differences):
 
     Parameters
     ----------
-    x0, bounds, maximize, dt, hold, max_step
+    x0, bounds, maximize, dt, hold, max_step, scan
         See `Controller`.
     amplitude : float or array_like, shape (n,)
         In each parameter's unit.

@@ -2,13 +2,13 @@
 
 from __future__ import annotations
 
-from collections.abc import Callable, Sequence
+from collections.abc import Callable, Mapping, Sequence
 from dataclasses import KW_ONLY, dataclass
 from typing import Any, Final
 
 from numpy.typing import ArrayLike
 
-from .._kernels import Kept, Record, Scratch, Size, Vector
+from .._kernels import Kept, Port, Record, Scratch, Size, Vector
 from ._conditioner import Conditioner
 
 LARGEST_COST = 1e300  # beyond it a sample is bad; leaves room for the sums over a window
@@ -34,7 +34,11 @@ class Loop(Record):
     valid : bool
         False if the sample was bad, so that `cost` repeats the last good one.
     probe : Vector
-        What was applied: `target`, within the bounds.
+        What was applied: `target` within the bounds, or what the actuator says that it did.
+    readings : Vector
+        Those of `Law.constraints`, and then those of `Law.disturbances`. NaN where one is bad.
+    lowest, highest : Vector
+        The limits of the former, with infinity for none.
     count : int
         Steps done in this window.
     estimate, move : Vector
@@ -46,6 +50,8 @@ class Loop(Record):
         Written by the law: what its probes swing about, and the next probe.
     gradient : Vector
         Written by a law that has one, for `Status.gradient` [cost per unit of each parameter].
+    response_time : int
+        Written by a law that knows it: the steps that the plant lags, for which a scan waits.
     trouble : int
         Written by the law: 0, or k for the k-th of `Law.troubles`.
     advice : float
@@ -57,12 +63,15 @@ class Loop(Record):
     amplitude: Final[Vector]  # as much of it as fits between the bounds [parameter]
     low: Final[Vector]  # [parameter]
     high: Final[Vector]  # [parameter]
+    lowest: Final[Vector]  # limit of each constrained reading [its unit]
+    highest: Final[Vector]  # [its unit]
 
     cost: Scratch[float] = 0.0  # [cost]
     change: Scratch[float] = 0.0  # since the last step, less the drift if clipping [cost]
     rebase: Scratch[float] = 0.0  # shift of the cost's zero at the end of this window [cost]
     valid: Scratch[bool] = True  # whether the last sample was good
     refused: Scratch[bool] = False  # set by a law that cannot go on; see `Law.explain`
+    readings: Scratch[Port]  # of this sample [each its unit]
     conditioner: Conditioner
 
     centre: Vector  # what the probes swing about [parameter]
@@ -73,6 +82,7 @@ class Loop(Record):
     gradient: Kept[Vector]  # [cost / parameter]
     count: int = 0  # done in this window [steps]
     settled_windows: int = 0  # for which the estimate has stayed within one amplitude [windows]
+    response_time: Kept[int] = 0  # of the plant, if the law knows it [steps]
     trouble: int = 0  # the number of the law's own sentence, or 0
     advice: float = 0.0  # a number for that sentence
 
@@ -117,6 +127,10 @@ class Law:
         ``explain(state, cost)`` gives the message for that error.
     troubles : sequence of str
         Sentences for `Status.trouble`, each with a symptom, its likely cause and the remedy.
+    constraints : dict of str to (low, high), optional
+        Readings whose limits the law keeps. A scan stops at them.
+    disturbances : sequence of str
+        Further readings that the law needs.
     unrolled : bool
         Compile apart for each n up to 4, which is faster for a short law.
     """
@@ -133,6 +147,8 @@ class Law:
     accepts: Callable[[Any, float], bool] | None = None
     explain: Callable[[Any, float], str] | None = None
     troubles: Sequence[str] = ()
+    constraints: Mapping[str, Any] | None = None
+    disturbances: Sequence[str] | None = None
     unrolled: bool = False
 
 

@@ -44,7 +44,7 @@ class PerturbObserve(Controller):
 
     Parameters
     ----------
-    x0, bounds, maximize, dt, hold, max_step
+    x0, bounds, maximize, dt, hold, max_step, scan
         See `Controller`.
     amplitude : float or array_like, shape (n,)
         The step, in each parameter's unit.

@@ -9,6 +9,8 @@ import numpy as np
 
 from .._checks import Array
 from ._diagnosis import SENTENCES
+from ._readback import STUCK
+from ._scan import IDLE
 from ._supervisor import Supervisor, has_settled
 
 
@@ -32,6 +34,7 @@ class Status:
     paused : bool
     trouble : str or None
         If the loop is failing: the symptom, its likely cause and the remedy.
+    scanning : bool
     """
 
     gain: float
@@ -42,6 +45,7 @@ class Status:
     settled: bool
     paused: bool
     trouble: str | None = None
+    scanning: bool = False
 
 
 def status(s: Supervisor, troubles: Sequence[str]) -> Status:
@@ -54,13 +58,16 @@ def status(s: Supervisor, troubles: Sequence[str]) -> Status:
         samples=s.samples,
         rejected=s.rejected,
         settled=has_settled(loop, s.diagnosis),
+        scanning=s.scan.due or s.scan.stage != IDLE,
         paused=s.paused,
         trouble=trouble(s, troubles),
     )
 
 
 def trouble(s: Supervisor, troubles: Sequence[str]) -> str | None:
-    """The sentence for what is wrong. The law's own comes first, since it knows more."""
+    """The sentence for what is wrong. The law's own comes before the diagnosis: it knows more."""
+    if s.readback.stuck > 0 and not s.paused:
+        return STUCK
     for source, sentences in ((s.loop, troubles), (s.diagnosis, SENTENCES)):
         if 0 < source.trouble <= len(sentences):
             return sentences[source.trouble - 1].replace("{advice}", f"{source.advice:.6g}")

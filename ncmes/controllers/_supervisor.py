@@ -12,6 +12,8 @@ from .._kernels import Code, Kept, Port, Record, Scratch, Vector
 from ._conditioner import condition, recalibrate
 from ._diagnosis import NO_TROUBLE, Diagnosis, diagnose, observe
 from ._law import LARGEST_COST, LARGEST_PROBE, SETTLING_WINDOWS, Loop, clamp
+from ._readback import Readback, command, gives_up, has_arrived, is_good
+from ._scan import IDLE, Scan, count_down, take_scan_sample
 
 
 class Supervisor(Record):
@@ -31,6 +33,8 @@ class Supervisor(Record):
     law: Record
     loop: Loop
     diagnosis: Diagnosis
+    scan: Scan
+    readback: Readback
 
     samples: Kept[int] = 0  # told
     rejected: Kept[int] = 0  # of those, the bad ones
@@ -50,8 +54,49 @@ def take_sample(s: Supervisor) -> int:
     return tell(s, s.measured[0])
 
 
+def take_sample_in_full(s: Supervisor) -> int:
+    """What a compiled loop calls for a controller that scans, or has a readback."""
+    return tell_in_full(s, s.measured[0])
+
+
+def tell_in_full(s: Supervisor, measured: float) -> int:
+    """`tell`, with the readback and the scan around it. The law waits while either has a say."""
+    loop, cost, moved = s.loop, s.sign * measured, False
+    good = abs(cost) <= LARGEST_COST
+    if good and not s.accepts(s.law, cost):
+        return Code.REFUSED
+    read_back = s.readback.given and is_good(s.readback, loop)
+    if read_back:
+        s.arrived = has_arrived(s.readback, loop, s.arrived)
+        moved = gives_up(s.readback, loop)
+    if s.readback.stuck > 0:
+        s.readback.stuck -= 1
+        loop.settled_windows = 0
+    if s.scan.stage != IDLE:
+        moved |= take_scan_sample(s.scan, loop, cost, good, s.arrived)
+        s.arrived &= s.scan.stage == IDLE
+    code = _learn(s, measured)
+    if code != Code.OK:
+        return code
+    if s.scan.stage == IDLE and not s.paused:
+        count_down(s.scan, loop)
+    if read_back:
+        s.arrived = command(s.readback, loop, s.max_step)
+    else:
+        _move_probe(s)
+    return Code.MOVED if moved else Code.OK
+
+
 def tell(s: Supervisor, measured: float) -> int:
-    """Take in one measurement, step the law if it is due, and place the next probe."""
+    """Take in one measurement, and place the next probe."""
+    code = _learn(s, measured)
+    if code == Code.OK:
+        _move_probe(s)
+    return code
+
+
+def _learn(s: Supervisor, measured: float) -> int:
+    """Count the sample, and step the law if it is due."""
     loop, cost = s.loop, s.sign * measured
     loop.valid, loop.refused = abs(cost) <= LARGEST_COST, False  # NaN fails the test too
     if loop.valid and not s.accepts(s.law, cost):
@@ -73,10 +118,7 @@ def tell(s: Supervisor, measured: float) -> int:
             _step_law(s)
     if loop.refused:
         return Code.REFUSED
-    if _has_overflowed(loop):
-        return Code.DIVERGED
-    _move_probe(s)
-    return Code.OK
+    return Code.DIVERGED if _has_overflowed(loop) else Code.OK
 
 
 def _step_law(s: Supervisor) -> None:
@@ -162,7 +204,7 @@ def start(s: Supervisor) -> None:
 
 def pause(s: Supervisor) -> None:
     """Stop probing, and stand at the estimate."""
-    s.paused = True
+    s.paused, s.scan.stage = True, IDLE
     for i in range(s.loop.inputs):
         s.loop.target[i] = s.loop.estimate[i]
     place_probe(s)

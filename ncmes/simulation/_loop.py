@@ -73,7 +73,7 @@ def loop(b: ClosedLoop) -> int:
                 b.sums[ERROR] += (b.estimate[i] - b.optimum[i]) ** 2
         b.told[0] = b.measured[0]
         code = run(b.controller)
-        if code != Code.OK and code != Code.DIVERGED:
+        if code != Code.OK and code != Code.DIVERGED and code != Code.MOVED:
             return Code.REFUSED.value if code == Code.REFUSED else Code.LAW_RAISED.value
         if logged:
             for i in range(b.estimate.size):
@@ -85,7 +85,7 @@ def loop(b: ClosedLoop) -> int:
                 code = Code.DIVERGED.value if abs(b.probe[i]) > b.horizon[i] else code
         for j in range(len(b.stops)):
             code = run(b.stops[j]) if code == Code.OK else code
-        if code != Code.OK:
+        if code != Code.OK and (code != Code.MOVED or ending == Code.OK):
             return code
         if b.lost >= LOST_SAMPLES:
             return Code.NO_COST.value

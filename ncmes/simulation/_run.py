@@ -193,6 +193,8 @@ class Run:
                 code = self.routine()
                 if code in (Code.REFUSED, Code.LAW_RAISED):
                     self.controller.fail(code)
+                if code == Code.MOVED:
+                    self.controller.start_afresh()
             except Exception as error:
                 self.error = error
                 self._end("failed", located(error))

@@ -42,7 +42,7 @@ class AdaptiveNCM(Controller):
 
     Parameters
     ----------
-    x0, bounds, maximize, dt, hold, max_step
+    x0, bounds, maximize, dt, hold, max_step, scan
         See `Controller`.
     amplitude : float or array_like, shape (n,)
         How far each parameter swings in the first period, in its own unit.

@@ -3,6 +3,7 @@
 from __future__ import annotations
 
 import math
+from collections.abc import Mapping
 from dataclasses import KW_ONLY, dataclass
 from typing import Any
 
@@ -39,7 +40,7 @@ class NCM(Controller):
 
     Parameters
     ----------
-    x0, bounds, maximize, dt, hold, max_step
+    x0, bounds, maximize, dt, hold, max_step, scan
         See `Controller`.
     amplitude : float or array_like, shape (n,)
         How far each parameter swings, in its own unit. Only `bounds` are a hard limit.
@@ -95,6 +96,7 @@ class NCM(Controller):
         dt: float = 1.0,
         hold: int = 1,
         max_step: ArrayLike | None = None,
+        scan: float | Mapping[str, float] | None = None,
     ) -> Controller:
         """Algorithm 1 of the paper, exactly: one period steps by ``-h ∇J``.
 
@@ -108,7 +110,7 @@ class NCM(Controller):
 
         Parameters
         ----------
-        x0, bounds, maximize, dt, hold, max_step
+        x0, bounds, maximize, dt, hold, max_step, scan
             See `Controller`.
         sequence : exploration.Sequence
         step_size : float, str or callable
@@ -131,6 +133,7 @@ class NCM(Controller):
             dt=dt,
             hold=hold,
             max_step=max_step,
+            scan=scan,
         )
 
     def _harmonics(self) -> tuple[int, Array]:
