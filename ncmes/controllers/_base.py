@@ -20,7 +20,7 @@ from .._kernels import Code, KernelError, Role, Routine, raised, real_values, re
 from ..exploration import Sequence
 from . import _checkpoint, _supervisor
 from ._assembly import Limits, assemble, reading_names, within_bounds
-from ._law import LARGEST_AMPLITUDE, LARGEST_COST, LARGEST_PROBE, Law
+from ._law import LARGEST_AMPLITUDE, LARGEST_COST, Law
 from ._readings import values_of
 from ._scan import IDLE, check_range, plan
 from ._setting import Setting
