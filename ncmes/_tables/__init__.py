@@ -7,4 +7,5 @@ from ._log import read_log as read_log
 from ._sources import Source as Source
 from ._sources import open_table as open_table
 from ._table import Key as Key
+from ._table import Style as Style
 from ._values import unwrapped as unwrapped

@@ -103,8 +103,10 @@ def _time_of_day(shape: Shape, stamp: Stamp, in_minutes: bool) -> tuple[ArrayLik
         hour = np.where(hour > 12, hour, hour % 12 + 12 * stamp.afternoon)
     if stamp.dates:
         valid &= hour <= 24  # loggers that stamp the end of each interval write midnight as 24:00
-    scale = 1.0 if in_minutes and "second" not in stamp.clock else 60.0
-    whole = (hour * 60.0 + minute) * scale + (second + days * float(DAY))
+    else:  # a stopwatch may run past what 32 bits hold
+        hour = hour + days * 24.0
+    scale = 1 if in_minutes and "second" not in stamp.clock else 60
+    whole = (hour * 60 + minute) * scale + second
     start, end = stamp.clock.get("fraction", (0, 0))
     end = min(end, start + 9)
     fraction = shape.digits((start, end)) * 10 ** (9 - end + start) if end else 0

@@ -11,7 +11,7 @@ import numpy as np
 from .._checks import Array
 from ._sources import Source, open_table
 from ._spelling import Rows, first_decimal_mark, to_number
-from ._table import Key
+from ._table import Key, Style
 
 
 @dataclass(frozen=True)
@@ -35,7 +35,7 @@ def read_grid(
     encoding: str | None = None,
 ) -> Grid:
     """Read the columns, or else all that are not empty, with a DataFrame's index first."""
-    table = open_table(source, columns or (), sheet=sheet, decimal=decimal, encoding=encoding)
+    table = open_table(source, columns or (), Style(decimal), sheet=sheet, encoding=encoding)
     if columns:
         indices = [table.index(key) for key in columns]
     else:

@@ -14,7 +14,7 @@ from .._checks import Array, brief, choice, number
 from . import _repeats, _time_columns, _timeline, _times, _values
 from ._sources import Source, open_table
 from ._spelling import Rows, to_number
-from ._table import Column, Key, Table
+from ._table import Column, Key, Style, Table
 from ._zones import check_zone
 
 
@@ -63,7 +63,9 @@ def read_log(
     time_unit = None if time_unit is None else choice("time_unit", time_unit, _times.SECONDS)
     markers, words = _markers(missing)
     keys = [key for key in [*columns, *time_keys] if key is not None]
-    table = open_table(source, keys, sheet=sheet, decimal=decimal, markers=words, encoding=encoding)
+    table = open_table(
+        source, keys, Style(decimal, tuple(words), date_format), sheet=sheet, encoding=encoding
+    )
 
     indices = [_value_index(table, key, time_keys) for key in columns]
     times = _time_indices(table, time_keys, indices, required=dt is None)

@@ -27,7 +27,7 @@ _EVENT_ROWS = 3  # a simulator writes a row before an event, one after it, and i
 def selected(column: Column, wanted: Any) -> NDArray[np.bool_]:
     """Return the rows in which the column has the value, or one of a list of values."""
     spellings, which = np.unique(column.texts(), return_inverse=True)
-    texts = list(map(decode, spellings))
+    texts = [decode(spelling).strip() for spelling in spellings]
     numbers = [float(t) if re.fullmatch(r"[+-]?\d+(\.\d*)?", t) else None for t in texts]
     chosen = np.zeros(len(texts), bool)
     for value in wanted if isinstance(wanted, list | tuple) else [wanted]:

@@ -14,11 +14,10 @@ import zlib
 from collections.abc import Callable, Sequence
 from typing import IO, TYPE_CHECKING, Any, TypeAlias, TypeVar
 
-from .._checks import brief, choice, suggest
+from .._checks import brief, suggest
 from .._files import MAX_FILE_BYTES, StrPath, decode_text, read_bytes
 from . import _layout, _matlab, _workbooks
 from ._frames import FrameTable
-from ._spelling import NUMBER
 from ._table import Key, Style, Table, no_column
 from ._text import TextTable
 
@@ -56,16 +55,15 @@ _CHUNK_BYTES = 2**20
 def open_table(
     source: Source,
     keys: Sequence[Key] = (),
+    style: Style | None = None,
     *,
     sheet: Key | None = None,
-    decimal: str | None = None,
-    markers: Sequence[str] = (),
     encoding: str | None = None,
 ) -> Table:
     """Return the table in `source` that has the columns `keys`."""
     import pandas as pd
 
-    style = Style(None if decimal is None else choice("decimal", decimal, NUMBER), tuple(markers))
+    style = style or Style()
     names = [key for key in keys if isinstance(key, str)]
     if isinstance(source, pd.Series):
         label = source.name if source.name is not None else next(iter(keys), 0)

@@ -7,6 +7,7 @@ says is applied to all its rows at once.
 
 from __future__ import annotations
 
+import functools
 import re
 from collections.abc import Iterable, Iterator
 from dataclasses import dataclass
@@ -32,18 +33,23 @@ _LONGEST_CELL = 200  # [bytes] every cell of a column takes the room of its long
 _SPACING = re.compile(r"(?<=\d)[ '’\u00a0\u202f\u2009](?=\d{3}(?!\d))")
 _TIME = re.compile(r"\s*\d+[-/.:]\d|\s*(?:\w+[ ,./-]+){1,4}\d\d?:\d\d(?![^:]*[a-z]{3})")
 _DATE_IN_WORDS = re.compile(r"\s*(\d\d?[ -]\w{3}[ -]|[A-Z]\w{2} \d\d?,? )\d\d(\d\d)?\s*")
+_BLOCK = 1024  # cells that the processor's first cache holds
+_FILLING = re.compile(r"[\s_#'\"-]+")
 _ZERO, _ONE, _NINE = b"019"
 
 
+@functools.lru_cache(maxsize=1024)
 def plain(name: str) -> str:
     """Return a heading without letter case, spacing or a comment sign."""
-    return re.sub(r"[\s_#'\"-]+", "", name).casefold()
+    return _FILLING.sub("", name).casefold()
 
 
 def matches(cells: list[str], name: str) -> list[int]:
     """Return the positions of the headings that fit `name` best."""
-    exact = [i for i, cell in enumerate(cells) if cell.strip() == name]
     key = plain(name)
+    if key not in plain("".join(cells)):
+        return []
+    exact = [i for i, cell in enumerate(cells) if cell.strip() == name]
     alike = [i for i, cell in enumerate(cells) if plain(cell) == key]
     return (
         exact or alike or [i for i, c in enumerate(cells) if plain(UNIT.sub("", c.strip())) == key]
@@ -55,15 +61,16 @@ def tidy(cell: str) -> str:
     return _SPACING.sub("", cell.strip().replace("−", "-"))
 
 
-def decimal_marks(cell: str) -> set[str]:
+@functools.lru_cache(maxsize=4096)
+def decimal_marks(cell: str) -> frozenset[str]:
     """Return the decimal marks under which `cell` is a number."""
     text = tidy(cell)
-    return {mark for mark, style in NUMBER.items() if style.fullmatch(text)}
+    return frozenset(mark for mark, style in NUMBER.items() if style.fullmatch(text))
 
 
 def first_decimal_mark(cells: Iterable[str]) -> str | None:
     """Return the mark of the first cell that only one mark explains."""
-    return next((marks.pop() for cell in cells if len(marks := decimal_marks(cell)) == 1), None)
+    return next((min(marks) for cell in cells if len(marks := decimal_marks(cell)) == 1), None)
 
 
 def to_number(cell: str, mark: str) -> float | None:
@@ -105,20 +112,29 @@ class Shape:
     def digits(self, span: tuple[int, int]) -> NDArray[np.int32]:
         """Return each cell's whole number in this span of `text`, of up to nine digits."""
         start = len(self.text[: span[0]].encode())
-        number = np.zeros(self.characters.shape[1], np.int32)
-        for digit in self.characters[start : start + span[1] - span[0]]:
+        count = span[1] - span[0]
+        number = np.zeros(self.characters.shape[1], np.min_scalar_type(10**count))
+        for digit in self.characters[start : start + count]:
             number *= 10
             number += digit - _ZERO
-        return number
+        return number.astype(np.int32)
+
+
+def _transposed(cells: Texts) -> NDArray[np.uint8]:
+    """Return the first byte of each cell, then the second, and so on."""
+    width = max(int(np.strings.str_len(cells).max()), 1)
+    by_cell = np.ascontiguousarray(cells).view(np.uint8).reshape(cells.size, -1)
+    characters = np.empty((width, cells.size), np.uint8)
+    for k in range(0, cells.size, _BLOCK):
+        characters[:, k : k + _BLOCK] = by_cell[k : k + _BLOCK, :width].T
+    return characters
 
 
 def shapes(cells: Texts) -> Iterator[Shape]:
     """Yield the shapes of a column, in the order in which they first appear."""
     import pandas as pd
 
-    width = max(int(np.strings.str_len(cells).max()), 1)
-    characters = np.ascontiguousarray(cells).view(np.uint8).reshape(cells.size, -1)[:, :width]
-    characters = np.ascontiguousarray(characters.T)
+    characters = _transposed(cells)
     codes = None
     for row in characters:
         low, high = row.min(), row.max()

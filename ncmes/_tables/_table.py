@@ -12,9 +12,10 @@ from typing import Any, NoReturn, TypeAlias
 import numpy as np
 from numpy.typing import NDArray
 
-from .._checks import Array, brief, suggest
+from .._checks import Array, brief, choice, suggest
 from ._spelling import (
     GAPS,
+    NUMBER,
     UNIT,
     Rows,
     Texts,
@@ -29,15 +30,21 @@ from ._spelling import (
 
 Key: TypeAlias = str | int  # a column's heading, or its position from 0
 
+_SAMPLE = 100  # rows from which the kind of a column is judged
 MAX_CELLS = 2**25  # of a workbook or a MAT-file: as floats, they fill the size limit of a file
 
 
 @dataclasses.dataclass(frozen=True)
 class Style:
-    """What the user says of a table's numbers."""
+    """What the user says of a table's cells."""
 
     decimal: str | None = None
     markers: tuple[str, ...] = ()  # further words for a gap
+    date_format: str | None = None
+
+    def __post_init__(self) -> None:
+        if self.decimal is not None:
+            choice("decimal", self.decimal, NUMBER)
 
     def is_gap(self, cell: str) -> bool:
         text = cell.strip().casefold()
@@ -133,7 +140,7 @@ class Table(abc.ABC):
 
     def sample(self, index: int) -> list[str]:
         """Return the first cells of a column, without its gaps."""
-        cells = (row[index].strip() for row in self.head if index < len(row))
+        cells = (row[index].strip() for row in self.head[:_SAMPLE] if index < len(row))
         return [cell for cell in cells if not self.style.is_gap(cell)]
 
 

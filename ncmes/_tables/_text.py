@@ -7,22 +7,21 @@ values, and to name the line at fault.
 from __future__ import annotations
 
 import csv
+import functools
 import io
 import re
-import warnings
-from collections.abc import Iterator, Sequence
-from typing import Any
+from collections.abc import Callable, Iterator, Sequence
 
 import numpy as np
 
 from .._checks import brief
 from ._layout import COMMENT, Layout, Row, end_of_values, offset
-from ._spelling import GAPS, as_texts, decimal_marks, first_decimal_mark, has_values, is_value
+from ._regular import read_regular
+from ._spelling import GAPS, Rows, as_texts, has_values, is_value
 from ._table import Column, Style, Table
 
 _WORDS = re.compile(r"[^\W\d]\D*")
-_NUMBER_STARTS = list(b"0123456789+-.")
-_SPARE_BYTES = 12  # by which a later cell may outgrow the first ones, as by a second's decimals
+_FILLER = re.compile(r"(\n(?! *\"?[-+.]?[0-9])[^\n]*)")
 
 
 class TextTable(Table):
@@ -50,25 +49,58 @@ class TextTable(Table):
     ) -> dict[int, Column]:
         start = self._start(times)
         body = self._text[offset(self._text, start) :]
-        # Whole numbers stay text, since 0930 may be a time of day.
-        fractional = [i for i in times if self._is_fractional(i) and len(times) == 1]
-        texts = sorted({*texts, *times} - {*fractional})
-        numbers = sorted({*numbers, *fractional} - {*texts})
-        cells = self._read_regular(body, numbers, texts)
-        if cells is not None:
-            lines = np.arange(len(next(iter(cells.values())))) + (start + 1)
+        texts = sorted({*texts, *times})
+        numbers = sorted({*numbers} - {*texts})
+        regular = functools.partial(
+            read_regular,
+            self,
+            delimiter=self._layout.delimiter,
+            numbers=numbers,
+            texts=texts,
+            time=times[0] if len(times) == 1 else None,
+        )
+        rows = functools.partial(self._rows, start, bool(times), any([*numbers, *texts]))
+        cells, skipped = regular(body), []
+        if cells is None and (found := self._without_fillers(body, rows)):
+            cells, skipped = regular(found[0]), found[1]
+        if cells is None:
+            cells, lines = self._read_by_rows(rows(body), [*numbers, *texts])
         else:
-            indices = [*numbers, *texts]
-            found: list[list[str]] = [[] for _ in indices]
-            places = []
-            for line, row in self._rows(body, start, bool(times), any(indices)):
-                places.append(line)
-                for index, column in zip(indices, found, strict=True):
-                    column.append(row[index] if index < len(row) else "")
-            if not places:
-                self.refuse("there are no rows under the header. Add the values.")
-            cells, lines = dict(zip(indices, map(as_texts, found), strict=True)), np.array(places)
+            count = len(next(iter(cells.values()))) + len(skipped)
+            lines = np.delete(np.arange(start + 1, start + 1 + count), skipped)
         return {index: Column(self, index, column, lines) for index, column in cells.items()}
+
+    def _without_fillers(
+        self, body: str, rows: Callable[[str], Iterator[Row]]
+    ) -> tuple[str, list[int]] | None:
+        """Return the body less the lines that start unlike a number, and where they stood.
+
+        That is done only if there are such lines, and none of them is a row of values.
+        """
+        parts = _FILLER.split("\n" + body.removesuffix("\n"))
+        fillers = "".join(parts[1::2])
+        if not fillers or fillers.count('"') % 2:
+            return None
+        try:
+            if any(rows(fillers)):
+                return None
+        except ValueError:  # which reading row by row gives with its line
+            return None
+        before = np.cumsum([part.count("\n") for part in parts[:-1:2]])
+        return "".join(parts[::2])[1:], (before + np.arange(before.size)).tolist()
+
+    def _read_by_rows(
+        self, rows: Iterator[Row], indices: list[int]
+    ) -> tuple[dict[int, np.ndarray], Rows]:
+        columns: list[list[str]] = [[] for _ in indices]
+        lines = []
+        for line, cells in rows:
+            lines.append(line)
+            for index, column in zip(indices, columns, strict=True):
+                column.append(cells[index] if index < len(cells) else "")
+        if not lines:
+            self.refuse("there are no rows under the header. Add the values.")
+        return dict(zip(indices, map(as_texts, columns), strict=True)), np.array(lines)
 
     def _start(self, times: Sequence[int]) -> int:
         """Return the last line of the header, given that a row of values has digits for a time."""
@@ -81,87 +113,7 @@ class TextTable(Table):
                 start = line
         return self._layout.start
 
-    def _is_fractional(self, index: int) -> bool:
-        sample = self.sample(index)
-        return all(map(decimal_marks, sample)) and not all(map(str.isdecimal, sample))
-
-    def _read_regular(
-        self, body: str, numbers: list[int], texts: list[int]
-    ) -> dict[int, np.ndarray] | None:
-        """Read with pandas, unless some line is not plainly one row of values."""
-        import pandas as pd
-
-        width, delimiter = len(self.head[0]) if self.head else 0, self._layout.delimiter
-        wanted = [cell for index in numbers for cell in self.sample(index)]
-        mark = self.style.decimal or first_decimal_mark(wanted)
-        mark = mark or first_decimal_mark(cell for row in self.head for cell in row)
-        if width < 2 or max(numbers + texts) >= width or (not mark and self.semicolons):
-            return None
-        if mark == delimiter or not all(map(decimal_marks, wanted)):
-            return None
-        kinds: dict[int, Any] = dict.fromkeys(range(width), "S1") | dict.fromkeys(numbers, float)
-        for index in texts:
-            longest = max((len(cell.encode()) for cell in self.sample(index)), default=0)
-            kinds[index] = f"S{min(longest, 100) + _SPARE_BYTES}"
-        gaps = {s for gap in GAPS for s in (gap, gap.upper())} | {"NaN", *self.style.markers}
-        release = tuple(map(int, pd.__version__.split(".")[:2]))
-        try:
-            with warnings.catch_warnings(action="error", category=pd.errors.ParserWarning):
-                frame = pd.read_csv(
-                    io.BytesIO(body.encode()),
-                    sep=delimiter,
-                    header=None,
-                    decimal=mark or ".",
-                    dtype=kinds,
-                    na_values=dict.fromkeys(numbers, gaps),
-                    keep_default_na=False,
-                    skip_blank_lines=False,
-                    skipinitialspace=True,
-                    **({"float_precision": "round_trip"} if release < (3, 1) else {}),
-                )
-        except (ValueError, pd.errors.ParserWarning):
-            return None
-        if frame.shape[1] != width:
-            return None
-        cells = {index: np.asarray(frame[index].values, kinds[index]) for index in frame}
-        if '"' in body and len(frame) != body.count("\n") + (not body.endswith("\n")):
-            return None
-        if not self._is_regular(cells, numbers, texts):
-            return None
-        return {i: cells[i] for i in numbers} | {i: np.strings.strip(cells[i]) for i in texts}
-
-    def _is_regular(
-        self, cells: dict[int, np.ndarray], numbers: list[int], texts: list[int]
-    ) -> bool:
-        """Whether what pandas has read is what reading row by row would give."""
-        size = len(self.header)
-        filled = range(size) if self._layout.delimiter == " " else range(0)
-        first = cells[0]
-        if first.dtype.kind == "f":
-            ordinary = not np.isnan(first).any()
-        else:
-            starts = np.bincount(first.view(np.uint8)[:: first.itemsize], minlength=256)
-            numbered, lettered = starts[_NUMBER_STARTS].sum(), starts[ord("A") : ord("z") + 1].sum()
-            # A row of gaps starts like "-", "NaN" or "null", and has no number in it.
-            unsure = starts[list(b"-nN")].any() and any(np.isnan(cells[i]).any() for i in numbers)
-            ordinary = first.size in (numbered, lettered) and not unsure
-        return (
-            ordinary
-            and not any(np.isinf(cells[i]).any() for i in numbers)
-            and not any(
-                cells[i].view(np.uint8)[cells[i].itemsize - 1 :: cells[i].itemsize].any()
-                for i in texts
-            )
-            and not any((cells[i] != b"").any() for i in cells if i >= size)
-            and all(
-                i in cells
-                and (cells[i] == cells[i]).all()
-                and (i in numbers or (cells[i] != b"").all())
-                for i in filled
-            )
-        )
-
-    def _rows(self, body: str, start: int, timed: bool, labelled: bool) -> Iterator[Row]:
+    def _rows(self, start: int, timed: bool, labelled: bool, body: str) -> Iterator[Row]:
         """Yield the rows of values. With `labelled`, the first cell may be a summary's label."""
         layout, width = self._layout, len(self.header)
         repeats = [self.header, *self.below, *self.above]

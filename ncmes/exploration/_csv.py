@@ -8,7 +8,7 @@ import numpy as np
 from numpy.typing import ArrayLike
 
 from .._files import StrPath, check_format
-from .._tables import open_table
+from .._tables import Style, open_table
 from ._limits import check_alpha
 from ._sequence import Sequence
 
@@ -29,7 +29,7 @@ def load_sequence(
     decimal : {".", ","}, optional
         For a file that leaves it open.
     """
-    table = open_table(file, ["u0"], decimal=decimal)
+    table = open_table(file, ["u0"], Style(decimal))
     if title := _TITLE.search(table.preamble):
         check_format(file, int(title[1]))
     if alpha is None:
