@@ -3,11 +3,13 @@
 from __future__ import annotations
 
 from ncmes import ODE, Plant
+from ncmes.blocks import named
 from ncmes.signals import SignalLike
 
 from ._arguments import within
 
 
+@named
 def monod_bioreactor(
     saturation: float = 0.02,
     *,
@@ -44,6 +46,7 @@ def monod_bioreactor(
     return _chemostat(saturation, 0.0, biomass, substrate, noise)
 
 
+@named
 def haldane_bioreactor(
     saturation: float = 0.1,
     inhibition: float = 0.5,

@@ -6,6 +6,7 @@ import math
 from collections.abc import Sequence
 
 from ncmes import ODE, Plant
+from ncmes.blocks import named
 from ncmes.signals import SignalLike, Step
 
 from ._arguments import pair, within
@@ -17,6 +18,7 @@ _BURCKHARDT = {
 }
 
 
+@named
 def braking(
     road: str | Sequence[float] = (0.25, 0.6),
     *,

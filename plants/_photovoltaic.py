@@ -5,9 +5,11 @@ from __future__ import annotations
 import math
 
 from ncmes import Plant, StaticMap
+from ncmes.blocks import named
 from ncmes.signals import SignalLike
 
 
+@named
 def photovoltaic(
     irradiance: SignalLike = 1000.0,
     temperature: SignalLike = 25.0,

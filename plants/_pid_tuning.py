@@ -10,6 +10,7 @@ import numpy as np
 from numpy.typing import NDArray
 
 from ncmes import Plant, StaticMap
+from ncmes.blocks import named
 from ncmes.signals import SignalLike
 
 
@@ -33,6 +34,7 @@ _PROCESSES = {
 }
 
 
+@named
 def pid_tuning(process: int = 1, *, noise: SignalLike = 0.0) -> Plant:
     """A PID loop whose gain K and times Ti and Td [s] are set, to minimise its tracking error.
 

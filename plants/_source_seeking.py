@@ -6,11 +6,13 @@ import math
 from collections.abc import Sequence
 
 from ncmes import ODE, Plant
+from ncmes.blocks import named
 from ncmes.signals import SignalLike
 
 from ._arguments import pair, within
 
 
+@named
 def source_seeking(
     source_x: SignalLike = -1.0,
     source_y: SignalLike = -1.0,

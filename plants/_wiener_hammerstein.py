@@ -3,9 +3,11 @@
 from __future__ import annotations
 
 from ncmes import Plant, Sensor, StaticMap, TransferFunction
+from ncmes.blocks import named
 from ncmes.signals import SignalLike, Step
 
 
+@named
 def wiener_hammerstein(
     target: SignalLike = "0.01 * exp(0.01 * t)",
     floor: SignalLike = Step(10.0, 0.0, 0.01),  # noqa: B008 (signals are immutable)

@@ -9,6 +9,7 @@ from collections.abc import Sequence
 import numpy as np
 
 from ncmes import ODE, Plant
+from ncmes.blocks import named
 from ncmes.signals import SignalLike
 
 from ._arguments import pair, within
@@ -20,6 +21,7 @@ _PRICES = {"p": 1143.38, "e": 25.92, "a": 76.23, "b": 114.34}  # [$/kg]
 _KNOWN_FEEDS = (0.5, 4.0)  # [kg/s] over which the optimum is interpolated
 
 
+@named
 def williams_otto(
     feed: SignalLike = _NOMINAL_FEED,
     *,

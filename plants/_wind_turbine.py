@@ -5,6 +5,7 @@ from __future__ import annotations
 import math
 
 from ncmes import ODE, Plant
+from ncmes.blocks import named
 from ncmes.signals import SignalLike
 
 from ._arguments import within
@@ -12,6 +13,7 @@ from ._arguments import within
 _C1, _C2, _C3, _C4, _C5, _SHIFT = 0.5176, 116, 5, 21, 0.0068, 0.035  # of the curve Cp(λ)
 
 
+@named
 def wind_turbine(
     wind: SignalLike = 8.0,
     *,

@@ -89,6 +89,9 @@ class Expression:
         self._steps: list[_Step] = []
         self._read(self._parse(), 0)
 
+    def __repr__(self) -> str:
+        return repr(self.text)
+
     def __reduce__(self) -> tuple[Any, ...]:
         return Expression, (self.text, self._scalars, self._vectors)
 

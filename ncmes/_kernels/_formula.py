@@ -122,6 +122,12 @@ class Formula:
         self, ports: Mapping[str, Array], out: Array, watch: Watch | None = None
     ) -> Routine:
         """Make a routine that reads `ports`, where a scalar has length 1, and writes `out`."""
+        needed = [(ports[name], self.variables[name] or 1) for name in self.names]
+        if any(port.size != size for port, size in [(out, self.size), *needed]):
+            raise ValueError(
+                f"{self.label} does not fit the sizes of the plant's inputs, states and outputs. "
+                "Build the plant anew, and do not change it afterwards."
+            )
         if self.function is None:
             return self._from_expressions(ports, out, watch)
         defined = np.zeros(len(self._defined))

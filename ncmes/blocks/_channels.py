@@ -2,20 +2,20 @@
 
 from __future__ import annotations
 
-from dataclasses import dataclass
 from typing import Any
 
 import numpy as np
 from numpy.typing import ArrayLike
 
 from .._checks import Array, brief, intervals, number, vector
+from .._immutable import immutable
 from ..signals import SignalLike, Uniform, as_noise, as_signal
 from ._effects import Line
 from ._plant import Plant
 from ._wiring import Wiring
 
 
-@dataclass(frozen=True, kw_only=True, eq=False)
+@immutable(kw_only=True, eq=False)
 class Actuator(Plant):
     """What lies between the probe and the plant. It starts at rest at the first probe.
 
@@ -90,7 +90,7 @@ class Actuator(Plant):
         return line.port
 
 
-@dataclass(frozen=True, kw_only=True, eq=False)
+@immutable(kw_only=True, eq=False)
 class Sensor(Plant):
     """What lies between the cost and its measurement. It starts at rest at the first cost.
 

@@ -23,13 +23,14 @@ from ..signals import SignalLike
 from ._linear import LinearSystem, TransferFunction
 from ._model import table
 from ._outputs import measurement
-from ._plant import Flow, Plant, Series, StateModel
+from ._plant import Flow, Plant, Series, StateModel, named
 from ._solver import Tolerances
 from ._wiring import Wiring
 
 _TRIAL_SIZES = (1.0, -1.0, 1e-3, 1e3, -1e3, 1e6)  # of inputs: to get past dead zones and limits
 
 
+@named
 def from_control(
     system: Any,
     *,
@@ -41,6 +42,7 @@ def from_control(
     atol: float = 1e-10,
     stiff: bool | None = None,
     feedthrough: bool | None = None,
+    max_step: float | None = None,
 ) -> Plant:
     """Make a plant, or a block of one, from a system of python-control.
 
@@ -64,7 +66,7 @@ def from_control(
         Values that replace those in the ``params`` of the system, or of any system inside it.
     noise : float or signal
         Added to the measurement. A number is the standard deviation of Gaussian noise.
-    rtol, atol, stiff
+    rtol, atol, stiff, max_step
         As for `ODE`, wherever the system is not sampled exactly.
     feedthrough : bool, optional
         Whether the output of a nonlinear discrete-time system depends on its present input. By
@@ -105,10 +107,12 @@ def from_control(
                 f"{suggest(name, known)}"
             )
         model = _Nonlinear(system, x0, given, feedthrough)
-    model._tolerances = Tolerances.checked(rtol, atol, stiff)
-    model._discrete = bool(system.dt)
-    model.dt = float(system.dt) if system.dt and system.dt is not True else None
-    model._input_names = system.input_labels
+    model = model._changed(
+        _tolerances=Tolerances.checked(rtol, atol, stiff, max_step),
+        _discrete=bool(system.dt),
+        dt=float(system.dt) if system.dt and system.dt is not True else None,
+        _input_names=list(system.input_labels),
+    )
     after = measurement(system.output_labels, cost, noise)
     return Series([model, *after]) if after else model
 
@@ -138,8 +142,6 @@ def _realised(system: Any) -> LinearSystem:
 
 class _Nonlinear(StateModel):
     """A system that is known through its update and output functions."""
-
-    _input_names: list[str]
 
     def __init__(
         self, system: Any, x0: ArrayLike, params: dict[str, Any], feedthrough: bool | None

@@ -37,7 +37,6 @@ class LinearSystem(StateModel):
     """
 
     _linear = True
-    _input_names: Sequence[str] = ()
 
     def __init__(
         self,

@@ -4,14 +4,16 @@ from __future__ import annotations
 
 import abc
 import functools
+import inspect
 import itertools
 import math
-from collections.abc import Sequence
-from typing import Final, NamedTuple
+from collections.abc import Callable, Sequence
+from typing import Final, NamedTuple, ParamSpec
 
 import numpy as np
 
 from .._checks import Array, brief
+from .._immutable import Immutable, call_text
 from .._kernels import Code, Port, Record, Routine
 from ._solver import Tolerances, solver, strictest, unresolved
 from ._watch import stepping, watched
@@ -19,11 +21,14 @@ from ._wiring import Wiring
 
 LARGEST_STATE = 1e300
 
+_Settings = ParamSpec("_Settings")
 
-class Plant(abc.ABC):
+
+class Plant(Immutable, abc.ABC):
     """Something that turns a probe into a measured cost, or one block of it.
 
     ``a >> b`` feeds the output of `a` to `b`. A plant is a description that no run changes.
+    It cannot be changed once it is built: for other settings, build another.
 
     Attributes
     ----------
@@ -37,6 +42,7 @@ class Plant(abc.ABC):
     outputs: int | None = None
     dt: float | None = None
 
+    _input_names: Sequence[str] = ()
     _dynamic = True  # whether the output depends on past inputs
     _linear = False  # whether small changes pass alike at every operating point
     _measures = False  # whether it is a sensor
@@ -58,6 +64,19 @@ class Plant(abc.ABC):
     @abc.abstractmethod
     def _connect(self, wiring: Wiring, u: Array) -> Array:
         """Add the stages that advance this block by a sample, and return its output port."""
+
+
+def named(build: Callable[_Settings, Plant]) -> Callable[_Settings, Plant]:
+    """Have the plants of a function show as its call, and not as the blocks that it joins."""
+
+    @functools.wraps(build)
+    def shown(*args: _Settings.args, **kwargs: _Settings.kwargs) -> Plant:
+        plant = build(*args, **kwargs)
+        call = call_text(build.__name__, inspect.signature(build).bind(*args, **kwargs))
+        inputs = list(plant._parts()[0]._input_names) or plant.inputs
+        return plant._changed(_shown=f"<{call} with inputs={brief(inputs)}>")
+
+    return shown
 
 
 class Flow(NamedTuple):
@@ -112,6 +131,7 @@ class Series(Plant):
                 "and a python-control system in from_control."
             )
         self.blocks = [part for block in blocks for part in block._parts()]
+        self._shown = " >> ".join(map(repr, blocks))
         _check_noise(self.blocks)
         sized = [block for block in self.blocks if block.inputs]
         for before, after in itertools.pairwise(sized):
@@ -120,8 +140,7 @@ class Series(Plant):
                     f"{type(before).__name__} has {before.outputs} output(s), but the "
                     f"{type(after).__name__} after it has {after.inputs} input(s). Make them agree."
                 )
-        if sized:
-            self.inputs, self.outputs = sized[0].inputs, sized[-1].outputs
+        self.inputs, self.outputs = (sized[0].inputs, sized[-1].outputs) if sized else (None, None)
         periods = [block.dt for block in self.blocks if block.dt]
         if periods and not math.isclose(min(periods), max(periods), rel_tol=1e-9):
             raise ValueError(

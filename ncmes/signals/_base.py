@@ -5,12 +5,12 @@ from __future__ import annotations
 import abc
 import numbers
 from collections.abc import Callable, Sequence
-from dataclasses import dataclass
 from typing import Any, Final, TypeAlias
 
 import numpy as np
 
 from .._checks import Array, brief, number
+from .._immutable import Immutable, immutable
 from .._kernels import (
     Code,
     Expression,
@@ -22,12 +22,12 @@ from .._kernels import (
 Stream: TypeAlias = Callable[[Array], Array]
 
 
-class Signal(abc.ABC):
+class Signal(Immutable, abc.ABC):
     """A value over time, such as noise, weather or a drift.
 
     Signals combine with ``+`` and ``*``, for which a number is always a constant. Wherever a
     signal is expected, a number, an expression in ``t`` [s] or a list of signals to be added will
-    do as well.
+    do as well. Ours cannot be changed once they are built.
     """
 
     @abc.abstractmethod
@@ -60,7 +60,7 @@ class Signal(abc.ABC):
 SignalLike: TypeAlias = "float | str | Signal | Sequence[SignalLike]"
 
 
-@dataclass(frozen=True)
+@immutable()
 class Constant(Signal):
     value: float
 
@@ -68,7 +68,7 @@ class Constant(Signal):
         return lambda time: np.full(time.size, self.value)
 
 
-@dataclass(frozen=True)
+@immutable()
 class OfTime(Signal):
     expression: Expression
 
@@ -76,7 +76,7 @@ class OfTime(Signal):
         return lambda time: np.broadcast_to(self.expression(t=time), time.shape)
 
 
-@dataclass(frozen=True)
+@immutable()
 class Product(Signal):
     left: Signal
     right: Signal

@@ -3,13 +3,14 @@
 from __future__ import annotations
 
 import math
-from dataclasses import dataclass, fields
+from dataclasses import fields
 from statistics import NormalDist
 from typing import Any
 
 import numpy as np
 
 from .._checks import Array, number
+from .._immutable import immutable
 from ._base import Constant, Signal, SignalLike, Stream, as_signal, child, first_order
 from ._noise import Coloured, Gaussian
 
@@ -19,7 +20,7 @@ def _check_numbers(signal: Any) -> None:
         number(field.name, getattr(signal, field.name))
 
 
-@dataclass(frozen=True)
+@immutable()
 class Step(Signal):
     """The value `before` until `time` [s], and `after` from then on."""
 
@@ -35,7 +36,7 @@ class Step(Signal):
         return lambda time: np.where(time >= edge, float(self.after), float(self.before))
 
 
-@dataclass(frozen=True)
+@immutable()
 class Ramp(Signal):
     """The value `initial` until `start` [s], then a change of `slope` a second."""
 
@@ -50,7 +51,7 @@ class Ramp(Signal):
         return lambda time: self.initial + self.slope * np.maximum(time - self.start, 0)
 
 
-@dataclass(frozen=True)
+@immutable()
 class Sine(Signal):
     """``mean + amplitude * sin(2π t / period + phase)``, with `period` [s] and `phase` [rad]."""
 
@@ -68,7 +69,7 @@ class Sine(Signal):
         return lambda time: self.mean + self.amplitude * np.sin(rate * time + self.phase)
 
 
-@dataclass(frozen=True)
+@immutable()
 class RandomWalk(Signal):
     """A Brownian drift from `initial`, with standard deviation ``std * sqrt(t)`` at t seconds."""
 
@@ -85,7 +86,7 @@ class RandomWalk(Signal):
         return lambda time: total(steps(time) * (time > 0))
 
 
-@dataclass(frozen=True)
+@immutable()
 class RandomConstant(Signal):
     """A value that each run draws anew, evenly between `low` and `high`, in the signal's unit."""
 
@@ -99,7 +100,7 @@ class RandomConstant(Signal):
         return Constant(np.random.default_rng(seed).uniform(self.low, self.high)).stream(seed, dt)
 
 
-@dataclass(frozen=True)
+@immutable()
 class Clouds(Signal):
     """Irradiance under passing clouds, drawn from the run's seed.
 

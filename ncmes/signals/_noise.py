@@ -6,12 +6,12 @@ import abc
 import contextlib
 import math
 import numbers
-from dataclasses import dataclass
 from typing import Any
 
 import numpy as np
 
 from .._checks import Array, number
+from .._immutable import immutable
 from ._base import Constant, Signal, Stream, Sum, as_signal, child, first_order
 
 
@@ -24,7 +24,7 @@ class _White(Signal):
         return lambda time: self._draw(rng, time.size)
 
 
-@dataclass(frozen=True)
+@immutable()
 class Gaussian(_White):
     """White Gaussian noise with standard deviation `std`, in the unit of what it disturbs."""
 
@@ -37,7 +37,7 @@ class Gaussian(_White):
         return self.std * rng.standard_normal(size)
 
 
-@dataclass(frozen=True)
+@immutable()
 class Uniform(_White):
     """White noise spread evenly over ``±half_width``, in the unit of what it disturbs."""
 
@@ -50,7 +50,7 @@ class Uniform(_White):
         return rng.uniform(-self.half_width, self.half_width, size)
 
 
-@dataclass(frozen=True)
+@immutable()
 class StudentT(_White):
     """White Student-t noise with `dof` degrees of freedom, times `scale` in the signal's unit."""
 
@@ -65,7 +65,7 @@ class StudentT(_White):
         return self.scale * rng.standard_t(self.dof, size)
 
 
-@dataclass(frozen=True)
+@immutable()
 class Cauchy(_White):
     """White noise of infinite variance. Half lies within ``±scale``, in the signal's unit."""
 
@@ -78,7 +78,7 @@ class Cauchy(_White):
         return self.scale * rng.standard_cauchy(size)
 
 
-@dataclass(frozen=True)
+@immutable()
 class Outliers(_White):
     """Zero, but for spikes of ``±size``, in the signal's unit, with `probability` a sample."""
 
@@ -94,7 +94,7 @@ class Outliers(_White):
         return np.where(np.abs(draw) < self.probability, np.copysign(self.size, draw), 0.0)
 
 
-@dataclass(frozen=True)
+@immutable()
 class Coloured(Signal):
     """Gaussian noise whose correlation decays as ``exp(-lag / time_constant)``.
 
