@@ -2,6 +2,7 @@
 
 from __future__ import annotations
 
+import operator
 from pathlib import Path
 from typing import Any, NamedTuple, TypeAlias
 
@@ -50,6 +51,8 @@ def layout(record: Record, *, unrolled: bool) -> Layout:
             return (short(len(value)),)
         if kind is Kind.RECORD:
             return layout(value, unrolled=unrolled)
+        if kind is Kind.RECORDS:
+            return layout(value[0], unrolled=unrolled) if value else ()
         if kind is Kind.KERNEL:
             return snapshot(value)
         return short(value) if kind is Kind.SIZE else None
@@ -63,7 +66,8 @@ def layout(record: Record, *, unrolled: bool) -> Layout:
 def snapshots(places: Layout) -> list[Snapshot]:
     """The kernels that a record holds, at any depth."""
     own = [place.known for place in places if place.kind is Kind.KERNEL]
-    return own + [s for p in places if p.kind is Kind.RECORD for s in snapshots(p.known)]
+    inner = [place.known for place in places if place.kind in (Kind.RECORD, Kind.RECORDS)]
+    return own + [each for places in inner for each in snapshots(places)]
 
 
 class RecordType(types.Type):
@@ -80,6 +84,8 @@ class RecordType(types.Type):
             return types.Array(types.int64 if whole else types.float64, len(known), "C")
         if kind is Kind.RECORD:
             return RecordType(known)
+        if kind is Kind.RECORDS:
+            return RecordsType(known)
         if kind is Kind.KERNEL:
             return types.Dispatcher(known.compiled())
         return _SCALARS.get(kind, types.int64)
@@ -88,6 +94,17 @@ class RecordType(types.Type):
         return types.Opaque, (self.name,)  # cached code mentions the type, and has no use for it
 
 
+class RecordsType(types.Type):
+    """A pointer to a table: the number of records, and then the address of each."""
+
+    def __init__(self, places: Layout) -> None:
+        super().__init__(f"Records{digest(places)}")
+        self.entry = RecordType(places)
+
+    __reduce__ = RecordType.__reduce__
+
+
+@extending.register_model(RecordsType)
 @extending.register_model(RecordType)
 class _RecordModel(extending.models.PrimitiveModel):
     def __init__(self, manager: Any, record: RecordType) -> None:
@@ -126,7 +143,7 @@ def _get(context: Any, builder: Any, record: RecordType, words: Any, name: str) 
 
     if place.kind is Kind.KERNEL:
         return context.get_dummy_value()
-    if place.kind is Kind.RECORD:
+    if place.kind in (Kind.RECORD, Kind.RECORDS):
         return fixed(0, _WORD.as_pointer())
     if place.kind is Kind.SIZE:
         return fixed(0, _WORD) if place.known is None else _WORD(place.known)
@@ -157,6 +174,36 @@ def _set(context: Any, builder: Any, signature: Any, args: Any, name: str) -> No
     value = context.cast(builder, args[1], signature.args[1], record.type_of(name))
     value = builder.zext(value, _WORD) if place.kind is Kind.BOOL else value
     _apart(builder, builder.store(value, _slot(builder, args[0], place.slot, value.type)), place)
+
+
+@extending.intrinsic
+def _word(_: Any, table: Any, index: Any) -> Any:
+    def generate(context: Any, builder: Any, signature: Any, args: Any) -> Any:
+        return builder.load(builder.gep(args[0], [args[1]]))
+
+    return types.int64(table, types.int64), generate
+
+
+@extending.overload(len)
+def _number_of_records(table: Any) -> Any:
+    def length(table: Any) -> Any:
+        return _word(table, 0)
+
+    return length if isinstance(table, RecordsType) else None
+
+
+@extending.overload(operator.getitem)
+def _record_at(table: Any, index: Any) -> Any:
+    if not isinstance(table, RecordsType):
+        return None
+    at = pointer_to(table.entry)
+
+    def record(table: Any, index: Any) -> Any:
+        if not -len(table) <= index < len(table):
+            raise IndexError
+        return at(_word(table, 1 + index % len(table)))
+
+    return record
 
 
 def _indirect_call(_: Any, address: Any) -> Any:

@@ -40,6 +40,7 @@ class Kind(enum.Enum):
     INTEGERS = enum.auto()
     PORT = enum.auto()  # an array of floats that other records hold too
     RECORD = enum.auto()
+    RECORDS = enum.auto()  # a fixed number of them, all of one class and shape
     ROUTINE = enum.auto()
     ROUTINES = enum.auto()
     KERNEL = enum.auto()  # a function, which is compiled in
@@ -64,6 +65,7 @@ Scratch: TypeAlias = Annotated[_T, Role.SCRATCH]
 SCALARS = frozenset({Kind.FLOAT, Kind.INT, Kind.BOOL, Kind.SIZE})
 ARRAYS = frozenset({Kind.VECTOR, Kind.MATRIX, Kind.ARRAY, Kind.INTEGERS, Kind.PORT})
 SAVED = frozenset({Role.STATE, Role.KEPT})
+_FREE = SCALARS - {Kind.SIZE}  # whose values are never compiled in
 _AXES = {Kind.VECTOR: 1, Kind.MATRIX: 2}
 _MOST_AXES = 3
 _LARGEST_INT = 2**62  # leaves a counter room to count on
@@ -84,10 +86,11 @@ class Field(NamedTuple):
 class Record:
     """The state of a law: declare its fields as for a dataclass, and give their values by name.
 
-    A field is a ``float``, an ``int``, a ``bool``, a `Vector`, a `Matrix` or another record. An
-    array is copied, and keeps its shape for good. ``Final[...]`` marks a constant, which comes
-    from the settings. All else is saved in a checkpoint, but for work space that is marked
-    ``Scratch[...]``. ``Kept[...]`` survives when the law starts afresh, as it does after a pause.
+    A field is a ``float``, an ``int``, a ``bool``, a `Vector`, a `Matrix`, another record, or a
+    ``Sequence`` of like records. An array is copied, and keeps its shape for good. ``Final[...]``
+    marks a constant, which comes from the settings. All else is saved in a checkpoint, but for work
+    space that is marked ``Scratch[...]``. ``Kept[...]`` survives when the law starts afresh, as it
+    does after a pause.
     """
 
     _fields: ClassVar[dict[str, Field]] = {}
@@ -137,6 +140,12 @@ class Record:
             if not isinstance(value, Record):
                 raise TypeError
             self._words[field.slot] = value._words.ctypes.data
+        elif field.kind is Kind.RECORDS:
+            value = tuple(value)
+            if len({_form(each) for each in value}) > 1:
+                raise ValueError
+            table = np.array([len(value), *(each._words.ctypes.data for each in value)], np.int64)
+            vars(self)[f"_{field.name}_table"], self._words[field.slot] = table, table.ctypes.data
         vars(self)[field.name] = value
 
     def _point(self, field: Field, array: np.ndarray) -> None:
@@ -166,6 +175,15 @@ class Record:
     def __repr__(self) -> str:
         values = ", ".join(f"{name}={brief(getattr(self, name))}" for name in self._fields)
         return f"{type(self).__name__}({values})"
+
+
+def _form(value: Any) -> object:
+    """What the records of a sequence must share, since one piece of code serves them all."""
+    if not isinstance(value, Record):
+        raise TypeError
+    found = ((getattr(owner, field.name), field.kind) for _, owner, field in fields(value))
+    shapes = [np.shape(v) if kind in ARRAYS else v for v, kind in found if kind not in _FREE]
+    return type(value), *shapes
 
 
 def _rebuilt(cls: type[Record], values: dict[str, Any]) -> Record:
@@ -198,7 +216,8 @@ def _kind(hint: Any) -> Kind | None:
     if origin is collections.abc.Callable:
         return Kind.KERNEL
     if origin is collections.abc.Sequence:
-        return Kind.ROUTINES if _kind(typing.get_args(hint)[0]) is Kind.ROUTINE else None
+        several: dict[object, Kind] = {Kind.ROUTINE: Kind.ROUTINES, Kind.RECORD: Kind.RECORDS}
+        return several.get(_kind(typing.get_args(hint)[0]))
     if isinstance(origin, type) and issubclass(origin, Record | Runnable):
         return Kind.RECORD if issubclass(origin, Record) else Kind.ROUTINE
     return None
@@ -225,13 +244,22 @@ def _array(kind: Kind, value: Any) -> np.ndarray:
     return array
 
 
+def inner_records(record: Record, field: Field) -> dict[str, Record]:
+    """The records in a field, by their dotted names."""
+    value = getattr(record, field.name)
+    if field.kind is Kind.RECORDS:
+        return {f"{field.name}.{k}": each for k, each in enumerate(value)}
+    return {field.name: value} if field.kind is Kind.RECORD else {}
+
+
 def fields(record: Record, prefix: str = "") -> Iterator[tuple[str, Record, Field]]:
     """Yield the dotted name, the owner and the declaration of each field, nested ones included."""
     for name, field in record._fields.items():
-        if field.kind is not Kind.RECORD:
+        if field.kind not in (Kind.RECORD, Kind.RECORDS):
             yield prefix + name, record, field
         elif field.role is not Role.CONSTANT:
-            yield from fields(getattr(record, name), f"{prefix}{name}.")
+            for label, inner in inner_records(record, field).items():
+                yield from fields(inner, f"{prefix}{label}.")
 
 
 def state_of(record: Record, roles: Container[Role] = SAVED) -> dict[str, Any]:

@@ -26,7 +26,7 @@ from typing import Any, TypeVar
 import numpy as np
 
 from ._calls import Code, KernelError, Runnable, hold_back, raised
-from ._record import ARRAYS, Field, Kind, Record
+from ._record import ARRAYS, Field, Kind, Record, inner_records
 
 _R = TypeVar("_R", bound=Record)
 _Entry = ctypes.CFUNCTYPE(ctypes.c_int64, ctypes.c_void_p)
@@ -127,8 +127,8 @@ class Callback(Routine):
 def _declarations(record: Record) -> Iterator[tuple[Record, Field]]:
     for field in record._fields.values():
         yield record, field
-        if field.kind is Kind.RECORD:
-            yield from _declarations(getattr(record, field.name))
+        for inner in inner_records(record, field).values():
+            yield from _declarations(inner)
 
 
 def _served(function: Callable[[], int]) -> Any:

@@ -11,9 +11,9 @@ def make(request):
     return CONTROLLERS[request.param]
 
 
-def through(controller, actuator, steps, cost=bowl):
+def through(controller, actuator, steps, cost=bowl, start=None):
     """Return what was asked for and what was applied. `actuator` takes both of the last."""
-    asked, applied = [], [controller.ask()]
+    asked, applied = [], [controller.ask() if start is None else np.array(start)]
     for _ in range(steps):
         asked.append(controller.ask())
         applied.append(actuator(asked[-1], applied[-1]))
@@ -58,7 +58,7 @@ def test_the_plant_and_the_estimate_end_at_the_optimum(make, actuator, sign):
 
 def test_the_law_waits_for_a_slow_actuator_on_a_long_move(make):
     (controller := make([0, 1])).move_to([9, 9])
-    through(controller, lambda u, last: last + np.clip(u - last, -0.05, 0.05), 150)
+    through(controller, lambda u, last: last + np.clip(u - last, -0.05, 0.05), 150, start=[0, 1])
     assert_array_equal(controller.estimate, [9, 9])
     assert controller.status.trouble is None
 
