@@ -2,6 +2,7 @@
 
 from __future__ import annotations
 
+import functools
 import math
 import runpy
 import warnings
@@ -17,6 +18,7 @@ import ncmes
 
 HESSIAN = np.array([[100.0, 30], [30, 20]])
 LAG, BAND, LARGEST_INPUT, STEPS = 50, 0.15, 10, 3000
+SEARCHES = 5  # for each tuning, since the settling time has many local minima
 LAGGING = ncmes.Actuator(lag=LAG) >> ncmes.StaticMap("(u[0] - 3)**2 + 1", 1)
 
 
@@ -67,23 +69,22 @@ def fastest(make: Callable[..., ncmes.Controller], **ranges: tuple[float, float]
     def score(point: np.ndarray) -> float:
         return settling(make([0], 0.5, **settings(point)), settings(point)["frequency"])
 
-    best = differential_evolution(score, box, popsize=12, maxiter=25, polish=False, rng=0)
+    search = functools.partial(differential_evolution, score, box, popsize=10, maxiter=30)
+    best = min((search(polish=False, rng=k) for k in range(SEARCHES)), key=lambda r: r.fun)
     return [int(best.fun), ", ".join(f"{k}={v:.3g}" for k, v in settings(best.x).items())]
 
 
 def proportional_integral() -> None:
-    rows = []
-    for name, highest in (("1 rad a sample", 1.0), ("3 rad a sample", 3.0)):
-        shared = {"frequency": (0.02, highest)}
-        classical = shared | {"gain": (0.003, 100), "highpass": (0.003, 100)}
-        phased = classical | {"demodulation_phase": (-math.pi / 2, 0.5)}
-        own = shared | {"gain": (1, 100), "integral_time": (10, 200), "memory": (2, 50)}
-        rows += [
-            [name, "`PIESC`", *fastest(ncmes.PIESC, **own)],
-            [name, "`ClassicalESC`", *fastest(ncmes.ClassicalESC, **classical)],
-            [name, "`ClassicalESC`, with its phase", *fastest(ncmes.ClassicalESC, **phased)],
-        ]
-    table(["Dither up to", "Controller", "Samples to settle", "Settings"], rows)
+    shared = {"frequency": (0.02, 3.0)}
+    classical = shared | {"gain": (0.003, 100), "highpass": (0.003, 100)}
+    phased = classical | {"demodulation_phase": (-math.pi / 2, 0.5)}
+    own = shared | {"gain": (1, 100), "integral_time": (10, 200), "memory": (2, 50)}
+    rows = [
+        ["`PIESC`", *fastest(ncmes.PIESC, **own)],
+        ["`ClassicalESC`", *fastest(ncmes.ClassicalESC, **classical)],
+        ["`ClassicalESC`, with its phase", *fastest(ncmes.ClassicalESC, **phased)],
+    ]
+    table(["Controller", "Samples to settle", "Settings"], rows)
 
 
 def own_law() -> None:
