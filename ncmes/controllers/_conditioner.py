@@ -10,6 +10,9 @@ from typing import Final
 from .._kernels import Record, Scratch
 
 LEVEL_STEPS = 3  # alike in a row, which make a new level; outliers seldom come three at a time
+PLATEAU = 0.125  # of a jump: two costs that are this close make a new level at once
+FAR = 2.0  # limits, which noise does not reach: beyond them lie outliers and the edges of pulses
+FAR_SHARE = 0.25  # of the limit, that those count; not 0, since a rounding actuator gives no others
 SCALE_RATE = 0.25  # of the gap that the scale closes in a window, so it averages a few of them
 SLOPE_RATE = 0.5  # the same for the slope, which must follow a load that bends
 SCALE_SLACK = 2.0  # the most that the scale may stand above the last window's mean change
@@ -62,15 +65,13 @@ def condition(c: Conditioner, cost: float, valid: bool) -> None:
     c.repeats = 0.0
     limit, trend = c.clip * c.scale, steps * c.slope
     change = cost - c.level - trend
+    if c.clipped_run != 0 and abs(jump - trend) < min(limit, PLATEAU * abs(change)):
+        change = jump - trend  # the cost has jumped and stayed, and answers the probes from there
     if abs(change) <= limit:
         c.spread += abs(change)
         c.level, c.clipped_run = cost, 0.0
     else:
-        c.spread += limit
-        c.clipped += 1
-        side = 1.0 if change > 0 else -1.0
-        c.clipped_run = c.clipped_run + side if c.clipped_run * side > 0 else side
-        change = side * limit if c.clipped_run == side else 0.0
+        change = _clipped(c, change, limit)
         c.level = cost if abs(c.clipped_run) >= LEVEL_STEPS else c.level + trend + change
     c.change = change
     c.cleaned += trend + change
@@ -80,6 +81,16 @@ def condition(c: Conditioner, cost: float, valid: bool) -> None:
     c.raw_drift += jump
     c.raw_spread += abs(jump - trend)
     c.peak = max(c.peak, abs(jump))
+
+
+def _clipped(c: Conditioner, change: float, limit: float) -> float:
+    """What is left of a change beyond the limit. In a run of them, only the first counts."""
+    size = limit if abs(change) < FAR * limit else FAR_SHARE * limit
+    c.spread += size
+    c.clipped += 1
+    side = 1.0 if change > 0 else -1.0
+    c.clipped_run = c.clipped_run + side if c.clipped_run * side > 0 else side
+    return side * size if c.clipped_run == side else 0.0
 
 
 def recalibrate(c: Conditioner) -> None:

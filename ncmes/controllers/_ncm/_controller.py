@@ -22,6 +22,7 @@ from ._scaling import Scaling
 _SWING = 0.2  # [rad] root mean square of the phase that the self-scaling gain aims for
 _SHORTEST_WINDOW = 12  # steps: fewer would give too rough a spread of the cost
 _STEPS_PER_CYCLE = 12  # of the slowest probe, which leaves room for a lag of a sample or two
+_FEWEST_STEPS = 6  # in a cycle of the fastest probe, that the default period gives
 _WAKE_DEVIATIONS = 6.0  # beyond the probes' own peak of √(2n): more than noise ever gives
 
 
@@ -56,7 +57,8 @@ class NCM(Controller):
         Cycles of each parameter in one period. By default the odd numbers from ``2n - 1`` on.
     delay : float, optional
         A known delay of the plant [s], which is compensated. If it is not given, the self-scaling
-        gain allows for half a sample, since every real plant lags a little.
+        gain allows for half a sample, since every real plant lags a little; for less, if a probe
+        has under six samples a cycle.
     clip : float or None
         A change in cost is clipped at this many times its usual size, and a steady drift is taken
         out. That needs the first period to calibrate. None gives the law the raw cost.
@@ -157,9 +159,13 @@ class NCM(Controller):
 
     def _delay_in_steps(self) -> float:
         """The delay to compensate, in probes."""
-        steps = 0.5 if self.gain is None else 0.0
+        steps = 0.0
         if self.delay is not None:
             steps = number("delay", self.delay, least=0) / (self.dt * self.hold)
+        elif self.gain is None:
+            # On a plant without lag, half a step would turn a fast probe by up to 90°.
+            period, cycles = self._harmonics()
+            steps = 0.5 * min(period / (_FEWEST_STEPS * cycles.max()), 1.0) ** 2
         if self.hold > 1:  # only the last sample of a hold counts, which hides a part
             steps = math.floor(steps + 1e-9)
         # The law sees changes of the cost, which are half a step old. The printed law ignores that.
