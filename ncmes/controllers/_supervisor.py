@@ -10,7 +10,7 @@ from typing import Final
 
 from .._kernels import Code, Kept, Port, Record, Scratch, Vector
 from ._conditioner import condition, recalibrate
-from ._diagnosis import NO_TROUBLE, Diagnosis, diagnose, observe
+from ._diagnosis import NO_TROUBLE, OUTAGE, Diagnosis, diagnose, observe
 from ._law import LARGEST_COST, LARGEST_PROBE, SETTLING_WINDOWS, Loop, clamp
 from ._readback import Readback, command, gives_up, has_arrived, is_good
 from ._scan import IDLE, Scan, count_down, take_scan_sample
@@ -103,16 +103,17 @@ def _learn(s: Supervisor, measured: float) -> int:
         return Code.REFUSED
     s.samples += 1
     if loop.valid:
+        if s.missed > 0 and s.diagnosis.trouble == OUTAGE:
+            s.diagnosis.trouble = NO_TROUBLE
         s.cost, s.seen, s.missed = cost, True, 0
     else:
         s.rejected += 1
         s.missed += 1
         if s.missed >= loop.window * s.hold:  # an estimate that lacks news has not settled
             loop.settled_windows = 0
+            s.diagnosis.trouble, s.diagnosis.benign = OUTAGE, False
     if not s.paused and s.arrived:
         s.held += 1 if s.seen else 0
-        if s.held >= s.hold or not s.seen:
-            observe(s.diagnosis, loop, s.cost, s.missed // s.hold if s.missed > 0 else 0)
         if s.held >= s.hold:
             s.held = 0
             _step_law(s)
@@ -123,6 +124,8 @@ def _learn(s: Supervisor, measured: float) -> int:
 
 def _step_law(s: Supervisor) -> None:
     loop, conditioner = s.loop, s.loop.conditioner
+    if loop.valid:
+        observe(s.diagnosis, s.cost)
     condition(conditioner, s.cost, loop.valid)
     loop.cost, loop.change = conditioner.cleaned, conditioner.change
     s.step(s.law, loop)
@@ -136,13 +139,12 @@ def _step_law(s: Supervisor) -> None:
         _renew_estimate(s)
         recalibrate(conditioner)
         loop.rebase = conditioner.cleaned - loop.cost
-        diagnose(s.diagnosis, loop)
         s.end_window(s.law, loop)
 
 
 def _renew_estimate(s: Supervisor) -> None:
     """Average the centre over the window, and see whether it has come to rest."""
-    loop, moved = s.loop, False
+    loop, stride, sway = s.loop, 0.0, 0.0
     for i in range(loop.inputs):
         mean = loop.estimate[i] + s.total[i] / loop.window
         s.total[i] = 0.0
@@ -154,10 +156,13 @@ def _renew_estimate(s: Supervisor) -> None:
             loop.centre[i] += loop.estimate[i] - mean
             loop.target[i] += loop.estimate[i] - mean
         s.origin[i] = loop.centre[i]
-        if abs(loop.estimate[i] - s.anchor[i]) > loop.amplitude[i]:
-            moved = True
+        if loop.amplitude[i] > 0:
+            stride = max(stride, abs(loop.estimate[i] - s.anchor[i]) / loop.amplitude[i])
+            beyond = abs(loop.centre[i] - loop.estimate[i]) - abs(loop.move[i])
+            sway = max(sway, beyond / loop.amplitude[i])
     loop.settled_windows += 1
-    if moved:
+    diagnose(s.diagnosis, stride, sway, loop.settled_windows, s.hold)
+    if stride > 1:
         loop.settled_windows = 0
         for i in range(loop.inputs):
             s.anchor[i] = loop.estimate[i]
