@@ -21,6 +21,8 @@ import numpy as np
 from numba.core.dispatcher import Dispatcher
 from numba.core.registry import cpu_target
 
+from ._helper import helper
+
 # Numba has its own versions of what these offer, which their versions in the key stand for.
 _LIBRARIES = frozenset({"builtins", "cmath", "math", "numba", "numpy", "_operator", "random"})
 _PLAIN = (bool, int, float, complex, str, bytes, np.generic, type(None), type(...), slice)
@@ -180,7 +182,10 @@ def _substituted(value: Any, names: frozenset[str]) -> Any:
         copy.__kwdefaults__ = function.__kwdefaults__
         # Machine code is linked by name, and every lambda has the same one.
         copy.__qualname__ = f"{function.__name__.strip('<>')}_{key}"
-        _dispatchers[key] = numba.njit(**_options(value))(copy)  # first, for one that recurs
+        options = _options(value)  # it is entered before its callees, for one that recurs
+        _dispatchers[key] = (
+            helper(copy, options) if _is_ours(value) else numba.njit(**options)(copy)
+        )
         names = _names(function.__code__)[1]
         scope |= {name: _substituted(part, names) for name, part in _globals(function).items()}
         for cell, original in zip(cells, function.__closure__ or (), strict=True):
