@@ -11,7 +11,8 @@ from typing import Any
 import numpy as np
 
 from .._checks import Array, brief, choice, number
-from . import _repeats, _time_columns, _timeline, _times, _values
+from . import _repeats, _time_columns, _times, _values
+from ._row_times import RowTimes
 from ._sources import Source, open_table
 from ._spelling import Rows, to_number
 from ._table import Column, Key, Style, Table
@@ -86,26 +87,20 @@ def read_log(
     _check_lone_column(found[indices[0]])
     values = np.column_stack([_values.numbers(found[index], markers) for index in indices])
     stamps = [found[index] for index in times]
-    rows: Any = slice(None)
-    if dt is not None:
-        seconds = np.arange(len(values), dtype=float) * dt
-        _check_even(stamps, date_format, time_unit)
+
+    def others(rows: Any) -> Iterator[Column]:
+        rest = sorted({*range(len(table.header))} - {*indices, *times, *filters})
+        further = read([], rest[: _repeats.MOST_LABELS]) if rest else {}
+        yield from (column.take(rows) for column in further.values())
+
+    row_times = RowTimes(
+        stamps, others, len(time_keys) > 1, date_format, time_unit, timezone, max_gap, where
+    )
+    if dt is None:
+        rows, seconds = row_times.read(values)
     else:
-        line = _read_times(stamps, date_format, time_unit, timezone, fixed=len(time_keys) > 1)
-        rows, seconds = line.rows, line.time
-        stamps = [column.take(rows) for column in stamps]
-        if timezone is None:
-            _timeline.check_summer_time(stamps, line)
-        if (line.steps <= 0).any():
-
-            def others() -> Iterator[Column]:
-                rest = sorted({*range(len(table.header))} - {*indices, *times, *filters})[:50]
-                further = read([], rest) if rest else {}
-                yield from (further[index].take(line.rows) for index in rest)
-
-            keep = _repeats.rows_to_keep(stamps, line, values[rows], others(), where)
-            rows, seconds = np.arange(len(values))[rows][keep], seconds[keep]
-        _timeline.check_gaps(stamps, line, max_gap)
+        rows, seconds = slice(None), np.arange(len(values), dtype=float) * dt
+        row_times.check_even()
     _repeats.check_labels((found[index] for index in labels), values, where)
     for k, index in enumerate(indices if angles else ()):
         _values.check_angles(found[index], values[:, k])
@@ -189,24 +184,6 @@ def _time_indices(table: Table, keys: list[Key], values: list[int], *, required:
     return found
 
 
-def _read_times(
-    stamps: list[Column],
-    date_format: str | None,
-    time_unit: str | None,
-    timezone: str | None,
-    *,
-    fixed: bool,
-) -> _timeline.Timeline:
-    """Read the times. Unless they are `fixed`, a date that adds nothing to a clock is left out."""
-    if len(stamps) == 2 and not fixed and ":" in stamps[1].text(0):
-        dates = stamps[0].texts()
-        clock_only = date_format and "%" in date_format and "%d" not in date_format
-        if clock_only or (not date_format and ((dates == dates[0]) | (dates == b"")).all()):
-            stamps = stamps[1:]
-    readings = _times.readings(stamps, date_format, time_unit, zoned=timezone is not None)
-    return _timeline.settle(stamps, readings, timezone)
-
-
 def _check_lone_column(column: Column) -> None:
     spacing = np.diff(column.lines) if len(column.table.header) == 1 else np.zeros(0)
     if spacing.size and spacing.min() != spacing.max():
@@ -214,30 +191,4 @@ def _check_lone_column(column: Column) -> None:
             "an empty line in a file of one column may be a gap or mere spacing. "
             "Write NaN there, or remove it.",
             column.lines[spacing.argmax()] + 1,
-        )
-
-
-def _check_even(stamps: list[Column], date_format: str | None, time_unit: str | None) -> None:
-    """Warn if `dt` is given for rows whose own times, where they can be read, are not even."""
-    if not stamps or stamps[0].cells.size < 2:
-        return
-    table, doubts = stamps[0].table, list(stamps[0].table.doubts)
-    try:
-        line = _read_times(stamps, date_format, time_unit, None, fixed=False)
-    except ValueError:
-        return
-    finally:
-        table.doubts = doubts
-    usual = np.median(line.steps)
-    uneven = (line.steps > 1.5 * usual) | (line.steps < 0)
-    if line.reading.wall is not None:  # a step that is an hour off may be summer time's
-        uneven &= (abs(line.steps - usual) != 3600) | (
-            np.count_nonzero(uneven) > 2 + line.time[-1] / 1.5e7
-        )
-    if line.backwards or (usual > 0 and uneven.any()):
-        fault = "run backwards" if line.backwards else "are not evenly spaced"
-        stamps[0].doubt(
-            f"dt is given, but the times under {stamps[0].key!r} {fault}. "
-            "Leave dt out to use them.",
-            0 if line.backwards else int(uneven.argmax()) + 1,
         )

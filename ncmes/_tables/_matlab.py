@@ -7,13 +7,15 @@ import math
 import struct
 import warnings
 import zlib
-from collections.abc import Iterator
+from collections.abc import Iterator, Sequence
 from typing import TYPE_CHECKING, Any
 
 import numpy as np
 
 from .._files import MAX_FILE_BYTES
-from ._table import MAX_CELLS
+from . import _modelica
+from ._frames import FrameTable
+from ._table import MAX_CELLS, Style
 
 if TYPE_CHECKING:
     import pandas as pd
@@ -32,8 +34,8 @@ class _Oversized(Exception):
     pass
 
 
-def tables(name: str, data: bytes) -> dict[str, pd.DataFrame]:
-    """Return a table for each matrix, and one for each set of vectors that are equally long."""
+def arrays(name: str, data: bytes, wanted: Sequence[str]) -> dict[str, np.ndarray]:
+    """Return the vectors and matrices: of a Modelica result only the time and the `wanted`."""
     from scipy.io import loadmat
 
     if data.startswith(b"MATLAB 7.3"):
@@ -43,6 +45,10 @@ def tables(name: str, data: bytes) -> dict[str, pd.DataFrame]:
             _Check("<" if data[_HEADER_BYTES - 2 : _HEADER_BYTES] == b"IM" else ">").file(data)
         with warnings.catch_warnings(action="ignore"):
             variables = loadmat(io.BytesIO(data), simplify_cells=True)
+            if variables.keys() >= _modelica.VARIABLES:
+                return _modelica.columns(loadmat(io.BytesIO(data), chars_as_strings=False), wanted)
+    except _modelica.UnknownVariable as error:
+        raise ValueError(f"{name}: {error}") from None
     except _Oversized:
         raise ValueError(
             f"{name} is past the size limit of {MAX_CELLS:,} numbers or "
@@ -53,7 +59,7 @@ def tables(name: str, data: bytes) -> dict[str, pd.DataFrame]:
             f"{name} is a damaged MAT-file ({str(error)[:100] or type(error).__name__}). "
             "Save it again, with the option '-v7'."
         ) from None
-    found = _tables(dict(_arrays("", variables)))
+    found = dict(_arrays("", variables))
     if not found:
         raise ValueError(
             f"{name} holds no vector or matrix of real numbers. Only MATLAB can read its table, "
@@ -77,13 +83,14 @@ def _arrays(path: str, value: Any) -> Iterator[tuple[str, np.ndarray]]:
         for k, item in enumerate(value):
             yield from _arrays(f"{path}({k + 1})", item)
     elif isinstance(value, np.ndarray) and value.size > 1:
-        if value.dtype.kind in "biuf" and value.ndim <= 2:
+        if value.dtype.kind in "biuf":
             yield path, value
         elif value.ndim == 1 and all(isinstance(item, str) for item in value):
             yield path, value.astype(object)
 
 
-def _tables(arrays: dict[str, np.ndarray]) -> dict[str, pd.DataFrame]:
+def tables(name: str, arrays: dict[str, np.ndarray], style: Style) -> dict[str, FrameTable]:
+    """Return a table for each matrix, and one for each set of vectors that are equally long."""
     import pandas as pd
 
     groups: dict[int, dict[str, np.ndarray]] = {}
@@ -107,10 +114,14 @@ def _tables(arrays: dict[str, np.ndarray]) -> dict[str, pd.DataFrame]:
             found[path] = pd.concat([found[path], frame], axis=1)
         if len(fitting) != 1:
             found[next(iter(vectors))] = frame
-    for frame in found.values():
-        last = [path.rpartition(".")[2] for path in frame.columns]
-        frame.columns = pd.MultiIndex.from_arrays([frame.columns, last])
-    return found
+    return {title: _table(name, frame, style) for title, frame in found.items()}
+
+
+def _table(name: str, frame: pd.DataFrame, style: Style) -> FrameTable:
+    """Return a table in which ``out.time`` also answers to ``time``."""
+    table = FrameTable(name, frame.rename(columns=lambda path: path.rpartition(".")[2]), style)
+    table.above.append(list(frame.columns))
+    return table
 
 
 class _Check:

@@ -13,6 +13,7 @@ from ._spelling import GAPS, decimal_marks, first_decimal_mark
 from ._table import Table
 
 _ISO = re.compile(r"\d{4}-\d\d-\d\d[ T]\d\d:\d\d(:\d\d(\.\d+)?)?")
+_PACKED = re.compile(r"\d+|\d{14}\.\d+")  # stays text, since 0930 may be a time of day
 _NUMBER_STARTS = list(b"0123456789+-.")
 _SPARE_BYTES = 12  # by which a later cell may outgrow the first ones, as by a second's decimals
 _LONGEST_TEXT = 100  # [bytes]
@@ -28,8 +29,7 @@ def read_regular(
     dates = []
     if time is not None and not table.style.date_format:
         sample = table.sample(time)
-        # Whole numbers stay text, since 0930 may be a time of day.
-        if all(map(decimal_marks, sample)) and not all(map(str.isdecimal, sample)):
+        if all(map(decimal_marks, sample)) and not all(map(_PACKED.fullmatch, sample)):
             numbers, texts = [*numbers, time], [i for i in texts if i != time]
         elif sample and all(map(_ISO.fullmatch, sample)):
             dates = [time]

@@ -13,14 +13,17 @@ from numpy.typing import NDArray
 from .._checks import Array, brief, suggest
 from ._spelling import decimal_marks, decode, is_value, plain
 from ._table import Column, Table
-from ._time_columns import with_companion
+from ._time_columns import is_part, with_companion
 from ._timeline import Timeline, stamp
 
 _LABEL = re.compile(
     r"(entity|sensor|tag|series|channel|device|station|meter|point|variable|parameter|metric"
     r"|signal|item|topic|field|measurement|site|node)(id|name)?|name|id"
 )
-_MOST_LABELS = 50  # columns that are tried as the label of a series
+_NUMBERED = re.compile(
+    r"(?i:[\W_](id|no|nr|number)$|^(mote|unit|probe|module|inverter)(id)?$)|[a-z]I[dD]$"
+)
+MOST_LABELS = 50  # columns that are tried as the label of a series
 _EVENT_ROWS = 3  # a simulator writes a row before an event, one after it, and its regular one
 
 
@@ -50,9 +53,9 @@ def likely_labels(table: Table, used: Iterable[int]) -> list[int]:
         in_turns = 4 * changes > len(cells) >= 2 * len(set(cells))
         if _LABEL.fullmatch(plain(table.heading(index))):
             return bool(cells) and (in_turns or not is_value(cells[0]))
-        return in_turns and not is_value(cells[0])
+        return in_turns and (not is_value(cells[0]) or bool(_NUMBERED.search(table.heading(index))))
 
-    return list(filter(likely, sorted({*range(len(table.header))} - {*used})[:_MOST_LABELS]))
+    return list(filter(likely, sorted({*range(len(table.header))} - {*used})[:MOST_LABELS]))
 
 
 def _groups(label: Column) -> tuple[NDArray[np.intp], NDArray[np.bool_]] | None:
@@ -124,25 +127,37 @@ def rows_to_keep(
     if label := _best_label(line, others):
         columns[0].refuse(f"{time}, and {_question(label, where)}", row)
     if falls.size:
-        remedy = "Correct it, sort the rows, or give each run a file of its own."
+        remedy = (
+            "Correct it, or give each run a file of its own. Sort rows that are merely shuffled."
+        )
         if not line.reading.dated and line.reading.cycle:
             remedy = "Correct it, or name the column of dates too, as in time = [date, time]."
         columns[0].refuse(f"{time}. {remedy}", row)
     columns[0].refuse(f"{time}. {_remedy_for_rounding(line, starts)}", row)
 
 
+def check_stacked(line: Timeline, others: Iterable[Column], where: Mapping[Any, Any]) -> bool:
+    """Warn if rows that are taken as they stand repeat their times series by series."""
+    label = _best_label(line, others)
+    if label:
+        label.table.doubt(f"dt is given, but the times repeat, and {_question(label, where)}")
+    return label is not None
+
+
 def _best_label(line: Timeline, others: Iterable[Column]) -> Column | None:
     """Return the column within whose groups the times rise best, if that mends half the faults."""
     ranked = []
     for label in others:
-        if groups := _groups(label):
+        if not is_part(label.table, label.index) and (groups := _groups(label)):
             order, within = groups
             steps = np.diff(line.time[order])[within]
             faults = min(np.count_nonzero(steps <= 0), np.count_nonzero(steps >= 0))
             named = bool(_LABEL.fullmatch(plain(label.heading)))
             worded = not is_value(label.text(0))
             # A column of numbers must mend all, or it may be another measurement.
-            if 2 * faults <= np.count_nonzero(line.steps <= 0) * (named or worded):
+            if label.text(0) and 2 * faults <= np.count_nonzero(line.steps <= 0) * (
+                named or worded
+            ):
                 ranked.append(((not named, not worded, faults, -within.sum()), label))
     return min(ranked, key=lambda pair: pair[0])[1] if ranked else None
 

@@ -14,6 +14,8 @@ import zlib
 from collections.abc import Callable, Sequence
 from typing import IO, TYPE_CHECKING, Any, TypeAlias, TypeVar
 
+import numpy as np
+
 from .._checks import brief, suggest
 from .._files import MAX_FILE_BYTES, StrPath, decode_text, read_bytes
 from . import _layout, _matlab, _workbooks
@@ -88,12 +90,22 @@ def open_table(
     if data.startswith(b"PK\x03\x04"):
         return _open_sheet(name, data, names, sheet, style)
     if _is_matlab(name, data):
-        frames = _matlab.tables(name, data)
-        tables = {key: FrameTable(name, frame, style) for key, frame in frames.items()}
+        tables = _matlab.tables(name, _matlab.arrays(name, data, names), style)
         return _choose(name, tables, sheet, lambda table: all(map(table.find, names)))[1]
     if sheet is not None:
         raise ValueError(f"{name} holds one table, so it has no sheet={sheet!r}. Leave that out.")
+    if b"\0" not in (written := data.rstrip(b"\0")):  # a logger may fill its file ahead with zeros
+        data = written or data
     return _open_text(name, decode_text(name, data, encoding), names, style, _layout.DELIMITERS)
+
+
+def read_arrays(source: Source, keys: Sequence[Key]) -> list[np.ndarray]:
+    """Return the variables of a MAT-file, if `source` is one and has them all."""
+    if not isinstance(source, str | os.PathLike):
+        return []
+    name, data, names = str(source), read_bytes(source), list(map(str, keys))
+    found = _matlab.arrays(name, data, names) if _is_matlab(name, data) else {}
+    return [found[key] for key in names] if found.keys() >= {*names} else []
 
 
 def _is_matlab(name: str, data: bytes) -> bool:

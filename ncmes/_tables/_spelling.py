@@ -34,7 +34,10 @@ _SPACING = re.compile(r"(?<=\d)[ '’\u00a0\u202f\u2009](?=\d{3}(?!\d))")
 _TIME = re.compile(r"\s*\d+[-/.:]\d|\s*(?:\w+[ ,./-]+){1,4}\d\d?:\d\d(?![^:]*[a-z]{3})")
 _DATE_IN_WORDS = re.compile(r"\s*(\d\d?[ -]\w{3}[ -]|[A-Z]\w{2} \d\d?,? )\d\d(\d\d)?\s*")
 _BLOCK = 1024  # cells that the processor's first cache holds
-_FILLING = re.compile(r"[\s_#'\"-]+")
+_FILLING = re.compile(r"[\s_#'\"-]+|^%(?= ?\w)")
+_REMARKS = re.compile(r"(?<=\w)(, [^,]*|\s*\([^()]*\)|\s*\[[^][]*\]){1,3}$")
+_LOOSE_SIGN = re.compile(r"(?<=^[+-]) +")
+_FORTRAN_EXPONENT = re.compile(r"(?<=\d)[dD](?=[+-]\d+$)")
 _ZERO, _ONE, _NINE = b"019"
 
 
@@ -51,14 +54,16 @@ def matches(cells: list[str], name: str) -> list[int]:
         return []
     exact = [i for i, cell in enumerate(cells) if cell.strip() == name]
     alike = [i for i, cell in enumerate(cells) if plain(cell) == key]
-    return (
-        exact or alike or [i for i, c in enumerate(cells) if plain(UNIT.sub("", c.strip())) == key]
-    )
+    found = exact or alike
+    for ending in (UNIT, _REMARKS)[: len(cells)]:  # a lone cell may be a row that is not yet split
+        found = found or [i for i, c in enumerate(cells) if plain(ending.sub("", c.strip())) == key]
+    return found
 
 
 def tidy(cell: str) -> str:
-    """Return a number without spaces between its thousands, and with a plain minus sign."""
-    return _SPACING.sub("", cell.strip().replace("−", "-"))
+    """Return a number without spaces in it, and with a plain minus sign and exponent."""
+    text = _SPACING.sub("", _LOOSE_SIGN.sub("", cell.strip().replace("−", "-")))
+    return _FORTRAN_EXPONENT.sub("e", text)
 
 
 @functools.lru_cache(maxsize=4096)

@@ -33,7 +33,8 @@ _MONTHS = {
 _WEEKDAY = re.compile(r"(mon|tue|wed|thu|fri|sat|sun)[a-z]*")
 _FILLERS = {"t", "at", "of", "de", "st", "nd", "rd", "th", "h", "uhr", *"年月日년월일"}
 
-_HALF_DAY = r"(?: ?(?P<half>[ap])\.? ?m\b\.?)?"
+_HALF_DAY = r"(?: ?(?P<half>[ap])(?:\.? ?m)?\b\.?)?"
+_HALF_DAY_AHEAD = re.compile("오전|上午|午前|(오후|下午|午後)")  # in Korean, Chinese and Japanese
 _OFFSET = (
     r"(?: ?(?:utc|gmt)? ?(?P<sign>[+-])(?P<zone_hour>11?):?(?P<zone_minute>(?:11)?)(?![1/.-])"
     r"(?: ?\(.*\)|\[.*\])?)?"
@@ -48,7 +49,7 @@ _CLOCK = re.compile(
 )
 _CLOCK_WITHOUT_COLONS = re.compile(
     r"(?:1{8}[t _:-]?|1{1,4}[ ./_-]1{1,2}[ ./_-]1{1,4}[t _:-]+)(?P<hour>11|1(?!1))"
-    r"(?:[ ._-]?(?P<minute>11)(?:[ ._-]?(?P<second>11)(?:[.,_]?(?P<fraction>1+))?)?)?(?!1)"
+    r"(?:[ .:_-]?(?P<minute>11)(?:[ ._-]?(?P<second>11)(?:[.,_]?(?P<fraction>1+))?)?)?(?!1)"
     + _HALF_DAY
     + _OFFSET
 )
@@ -99,6 +100,8 @@ def parse(shape: str) -> Stamp | None:
         fields = [name for name, value in clock.groupdict().items() if value is not None]
         stamp.clock = {name: clock.span(name) for name in fields}
         stamp.afternoon = clock["half"] == "p" if "half" in fields else None
+        if half := _HALF_DAY_AHEAD.search(text):
+            stamp.afternoon, text = bool(half[1]), _blank(text, *half.span())
         stamp.sign = int(f"{clock['sign']}1") if "sign" in fields else 0
         text = _blank(text, clock.start("days" if "days" in fields else "hour"), clock.end())
         for zone in _ZONE.finditer(shape, clock.end(), len(text)):

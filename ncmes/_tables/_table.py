@@ -4,6 +4,7 @@ from __future__ import annotations
 
 import abc
 import dataclasses
+import functools
 import itertools
 import re
 from collections.abc import Iterable, Sequence
@@ -31,6 +32,8 @@ from ._spelling import (
 Key: TypeAlias = str | int  # a column's heading, or its position from 0
 
 _SAMPLE = 100  # rows from which the kind of a column is judged
+_SWITCHES = {"off": 0, "on": 1, "false": 0, "true": 1}
+_SUFFIX = re.compile(r"(?<=\d) ?([^\W\d]|[%°])[^\s\d:]*\d?(/\w+)?$")
 MAX_CELLS = 2**25  # of a workbook or a MAT-file: as floats, they fill the size limit of a file
 
 
@@ -125,7 +128,7 @@ class Table(abc.ABC):
 
     def heading(self, index: int) -> str:
         """The column's name as the source spells it, without its unit."""
-        return UNIT.sub("", next(iter(self.labels(index)), "")).lstrip("# ")
+        return UNIT.sub("", next(iter(self.labels(index)), "")).lstrip("#% ")
 
     def unit(self, index: int) -> str:
         """The unit in the column's heading or under it, or an empty string."""
@@ -136,7 +139,7 @@ class Table(abc.ABC):
             name = self.header[index].strip()
             under = "".join(self.below[0][index : index + 1]).strip() if self.below else ""
         match = UNIT.search(name) or UNIT.search(under)
-        return match[1] if match else under.strip(" ()[]")
+        return match[1] if match else under.strip(" ()[]-+=")
 
     def sample(self, index: int) -> list[str]:
         """Return the first cells of a column, without its gaps."""
@@ -168,6 +171,17 @@ class Column:
     def heading(self) -> str:
         return self.table.heading(self.index)
 
+    @functools.cached_property
+    def suffix(self) -> str:
+        """The unit that follows each number in its cell, as in ``21.5 °C``, if all have one."""
+        cells = [cell for cell in self.table.sample(self.index) if re.search(r"\d", cell)]
+        first = _SUFFIX.search(cells[0]) if cells else None
+        if not first or not all(
+            cell.endswith(first[0]) and decimal_marks(cell.removesuffix(first[0])) for cell in cells
+        ):
+            return ""
+        return first[0]
+
     def take(self, rows: Any) -> Column:
         return dataclasses.replace(self, cells=self.cells[rows], lines=self.lines[rows])
 
@@ -196,7 +210,13 @@ class Column:
         """Return the cells as numbers, with NaN in the gaps."""
         if self.cells.dtype.kind in "mM":
             self.table.refuse(f"the column {self.key!r} holds times, not numbers. Choose another.")
-        values = self._parse() if self.cells.dtype.kind == "S" else self.cells.astype(float)
+        if self.cells.dtype.kind != "S":
+            values = self.cells.astype(float)
+        elif self.suffix:
+            bare = as_texts(decode(cell).removesuffix(self.suffix) for cell in self.cells.tolist())
+            values = dataclasses.replace(self, cells=bare)._parse()
+        else:
+            values = self._parse()
         for row in np.flatnonzero(np.isinf(values))[:1]:
             self.refuse(f"{brief(self.text(row))} is not finite. Leave the cell empty.", row)
         return values
@@ -216,15 +236,17 @@ class Column:
         spellings, which = np.unique(self.cells[rows], return_inverse=True)
         texts = list(map(decode, spellings))
         parsed = [np.nan if style.is_gap(text) else to_number(text, mark) for text in texts]
+        if special.all():
+            parsed = [_SWITCHES.get(t.casefold(), n) for t, n in zip(texts, parsed, strict=True)]
         unread = np.array([number is None for number in parsed], bool)
         values[rows] = np.array(parsed, float)[which]
         if unread.any():
             words = [text for text, number in zip(texts, parsed, strict=True) if number is None]
             row = rows[unread[which].argmax()]
             remedy = "Correct it, or leave the cell empty."
-            if np.isnan(values).all() and not re.search(r"\d", words[0]):
+            if np.isnan(values).all() and not re.match(r"[+-]?\d", words[0]):
                 remedy = "The column holds no numbers: choose another."
-            elif len(words) <= 5 and not re.search(r"^[+-]?\d", self.text(row)):
+            elif len(words) <= 5 and not any(re.match(r"\W{0,2}\d", word) for word in words):
                 remedy = f"If it marks a gap, set missing = {[*style.markers, *words]}."
             self.refuse(
                 f"{brief(self.text(row))} under {self.key!r} is not a number with the decimal mark "

@@ -11,13 +11,14 @@ import functools
 import io
 import re
 from collections.abc import Callable, Iterator, Sequence
+from typing import NoReturn
 
 import numpy as np
 
 from .._checks import brief
 from ._layout import COMMENT, Layout, Row, end_of_values, offset
 from ._regular import read_regular
-from ._spelling import GAPS, Rows, as_texts, has_values, is_value
+from ._spelling import GAPS, Rows, as_texts, decimal_marks, has_values, is_value
 from ._table import Column, Style, Table
 
 _WORDS = re.compile(r"[^\W\d]\D*")
@@ -33,6 +34,8 @@ class TextTable(Table):
         self.preamble = text[: offset(text, layout.start - 1)]
         self.semicolons = layout.delimiter == ";" and len(self.header) > 1
         self.below = layout.below
+        if layout.doubt:
+            self.doubt(layout.doubt, layout.start + 1)
         for cells in reversed(layout.before):
             if len(cells) != len(self.header) or has_values(cells) or len(cells) < 2:
                 break
@@ -59,8 +62,9 @@ class TextTable(Table):
             texts=texts,
             time=times[0] if len(times) == 1 else None,
         )
-        rows = functools.partial(self._rows, start, bool(times), any([*numbers, *texts]))
-        cells, skipped = regular(body), []
+        rows = functools.partial(self._rows, start, times, any([*numbers, *texts]))
+        commented = "#" in body and "\n#" in body  # which spares pandas a vain attempt
+        cells, skipped = None if commented else regular(body), []
         if cells is None and (found := self._without_fillers(body, rows)):
             cells, skipped = regular(found[0]), found[1]
         if cells is None:
@@ -113,9 +117,10 @@ class TextTable(Table):
                 start = line
         return self._layout.start
 
-    def _rows(self, start: int, timed: bool, labelled: bool, body: str) -> Iterator[Row]:
+    def _rows(self, start: int, times: Sequence[int], labelled: bool, body: str) -> Iterator[Row]:
         """Yield the rows of values. With `labelled`, the first cell may be a summary's label."""
-        layout, width = self._layout, len(self.header)
+        layout, width, timed = self._layout, len(self.header), bool(times)
+        untimed = {marker.strip() for marker in self.style.markers if timed and marker.strip()}
         repeats = [self.header, *self.below, *self.above]
         repeats += [cells for line, cells in self._first_rows if line <= start]
         titles = {_title(cells[0]) for cells in layout.before if not is_value(cells[0])}
@@ -128,13 +133,15 @@ class TextTable(Table):
                 line = start + reader.line_num
                 if not cells or cells in repeats:
                     continue
+                if untimed and "".join(cells[times[0] : times[0] + 1]).strip() in untimed:
+                    continue
                 if not cells[0][:1].isdigit():  # most rows start with one, and are spared the rest
                     if self._is_filler(cells, timed) or (numbered and _title(cells[0]) in titles):
                         continue
                     if cells[0] == self.header[0] and cells[0] and not has_values(cells):
                         self.refuse("another header starts here. Split the file.", line)
                     if labelled and self._is_words(cells[0]) and is_value(label):
-                        self.refuse(f"{brief(cells[0])} looks like a summary row. Remove it.", line)
+                        self._refuse_summary(cells[0].strip(), line, timed and times[0] == 0)
                 if width == 1:
                     cells = [layout.delimiter.join(cells).rstrip(layout.delimiter)]
                 if suspect or len(cells) != width:
@@ -143,6 +150,12 @@ class TextTable(Table):
                 yield line, cells
         except csv.Error as error:
             self.refuse(f"{error}. Check its quotation marks.", start + reader.line_num)
+
+    def _refuse_summary(self, label: str, line: int, in_place_of_time: bool) -> NoReturn:
+        other = f", or set missing = {[*self.style.markers, label]} to pass over it"
+        self.refuse(
+            f"{brief(label)} looks like a summary row. Remove it{other * in_place_of_time}.", line
+        )
 
     def _is_words(self, cell: str) -> bool:
         return bool(_WORDS.fullmatch(cell.strip())) and not self.style.is_gap(cell)
@@ -156,7 +169,8 @@ class TextTable(Table):
         width, filled, delimiter = len(self.header), sum(map(bool, cells)), self._layout.delimiter
         if "".join(cells[width:]).strip():
             remedy = "If commas are decimal marks here, save the file with semicolons between cells"
-            remedy = remedy if delimiter == "," else "Give each column one heading"
+            if delimiter != "," or any("." in cell and decimal_marks(cell) for cell in cells):
+                remedy = "Give each column one heading, or give the columns by position"
             self.refuse(f"{len(cells)} cells stand under {width} headings. {remedy}.", line)
         if delimiter == " " and filled < width:
             self.refuse(

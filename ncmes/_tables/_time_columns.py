@@ -10,13 +10,13 @@ from typing import Any
 import numpy as np
 
 from .._checks import brief
-from ._spelling import Texts, decimal_marks, plain
+from ._spelling import Texts, decimal_marks, plain, to_number
 from ._stamps import describe
 from ._table import Column, Key, Table
 from ._zones import ABBREVIATIONS
 
 _NAMES = [["date", "time"], ["time"], ["t"], ["timestamp"], ["datetime"], ["date"]]
-_NAMES += [["time_s"], ["seconds"], ["tout"]]
+_NAMES += [["date/time"], ["time_s"], ["seconds"], ["tout"]]
 _PARTS = {
     name: part
     for part, names in {
@@ -27,11 +27,16 @@ _PARTS = {
         "hour": "hour hr hh he hourending stunde",
         "minute": "minute min mn mi mm",
         "second": "second sec ss sekunde",
+        "millisecond": "millisecond milliseconds ms msec millitm",
     }.items()
     for name in names.split()
 }
 _TIMELIKE = re.compile(
-    r"time|date|zeit|stamp|elapsed|second|hour|minute|epoch|^t[\W_]|^x_?value", re.I
+    r"time|dat(e|um)|zeit|stamp|elapsed|second|hour|minute|milli|epoch|yymmdd|^t[\W_]|^x_?value",
+    re.I,
+)
+_PACKED_DATE = re.compile(
+    r"(19|20)\d\d(0[1-9]|1[0-2])(0[1-9]|[12]\d|3[01])([0-2]\d([0-5]\d){0,2})?"
 )
 
 
@@ -47,6 +52,29 @@ def named(table: Table, keys: Sequence[Key], values: Sequence[int]) -> list[int]
 
 def guess(table: Table, values: Sequence[int]) -> list[int]:
     """Return the positions of the columns that evidently hold the time, if any do."""
+    found = _evident(table, values)
+    after = found[-1] + 1 if found else len(table.header)
+    if after < len(table.header) and after not in values and is_milliseconds(table, after):
+        return [*found, after]
+    return found
+
+
+def is_milliseconds(table: Table, index: int) -> bool:
+    """Whether this column adds the milliseconds to the time stamps on its left."""
+    return (
+        _roles(table, [index]) == ["millisecond"]
+        and all(len(cell) <= 3 for cell in table.sample(index))
+        and _roles(table, [max(index - 1, 0)])[0] in ("date and time", "clock", "second")
+    )
+
+
+def is_part(table: Table, index: int) -> bool:
+    """Whether the heading is that of a part of the time, or of a count of intervals."""
+    name = plain(table.heading(index))
+    return name in _PARTS or bool(re.search("period|interval|slot", name))
+
+
+def _evident(table: Table, values: Sequence[int]) -> list[int]:
     dated = [
         i for i in table.index_columns if _kind(table, i) in ("date", "date and time", "clock")
     ]
@@ -56,6 +84,8 @@ def guess(table: Table, values: Sequence[int]) -> list[int]:
     if parts and _roles(table, parts)[-1] not in ("day", "day of year"):
         return parts
     for names in _NAMES:
+        if names == ["t"] and _may_be_temperature(table, values):
+            continue
         if all(map(table.find, names)):
             found = named(table, names, values)
             if len(found) > 1 and _kind(table, found[1]) == "date and time":
@@ -67,7 +97,15 @@ def guess(table: Table, values: Sequence[int]) -> list[int]:
             return with_companion(table, found[0])
         if found:
             return []
-    return parts
+    return parts or [i for i in table.find("t")[:1] if i not in values]
+
+
+def _may_be_temperature(table: Table, values: Sequence[int]) -> bool:
+    """Whether the column "t" is to be read itself, is a capital T, or fails to rise."""
+    for index in table.find("t")[:1]:
+        cells = [to_number(cell, ".") or to_number(cell, ",") or 0 for cell in table.sample(index)]
+        return index in values or table.heading(index) == "T" or cells != sorted(cells)
+    return False
 
 
 def ask(table: Table, values: Sequence[int]) -> str:
@@ -98,6 +136,9 @@ def _rises_unevenly(cells: list[str]) -> bool:
 def _kind(table: Table, index: int) -> str:
     """What a column's first cells are: "date", "clock", "date and time", or "" for none."""
     cells = [cell for cell in table.sample(index)[:25] if re.search(r"\d", cell)]
+    packed = cells and all(map(_PACKED_DATE.fullmatch, cells))
+    if packed and re.search("dat(e|um)|yymmdd|stamp|time", table.heading(index), re.I):
+        return "date" if len(cells[0]) == len("YYYYMMDD") else "date and time"
     stamps = [describe(cell) for cell in cells[:2]]
     known = [stamp for stamp in stamps if stamp]
     if not known or len(known) < len(stamps):
@@ -145,7 +186,8 @@ def names_a_clock(table: Table, index: int) -> bool:
     zone = len(words) == 1 and words[0] in {*ABBREVIATIONS, "LST"} - {"Z"}
     sample = table.sample(index)
     fits = all(re.fullmatch(r"(\d?\d?[0-5])?\d", cell) and int(cell) <= 2400 for cell in sample)
-    return fits and bool(sample) and (zone or "HHMM" in words or "HOURMINUTE" in words)
+    hours = fits and words[:1] == ["HOUR"] and all(cell.endswith("00") for cell in sample)
+    return fits and bool(sample) and (zone or hours or "HHMM" in words or "HOURMINUTE" in words)
 
 
 def _is_calendar(roles: list[str]) -> bool:
@@ -186,7 +228,8 @@ def joined(columns: Sequence[Column], date_format: str | None) -> Texts | None:
         return texts[0]
     roles = _roles(columns[0].table, [column.index for column in columns])
     if date_format or not _is_calendar(roles):
-        has_clock = any(b":" in cells[0] for cells in texts)
+        has_clock = any(re.search(rb":|^\d\d?\.\d\d\.\d\d$", cells[0]) for cells in texts[1:])
+        has_clock |= b":" in texts[0][0]
         return np.strings.strip(spaced(texts)) if date_format or has_clock else None
     part = dict(zip(roles, texts, strict=True))
     date: list[Texts | bytes] = [part["date"]] if "date" in part else []

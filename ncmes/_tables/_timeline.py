@@ -43,23 +43,27 @@ def stamp(columns: Sequence[Column], row: int) -> str:
     return " ".join(column.text(row) for column in columns)
 
 
-def settle(columns: Sequence[Column], readings: list[Reading], timezone: str | None) -> Timeline:
-    """Return the reading with the fewest faults. Ask if several are sound, and differ."""
+def settle(
+    columns: Sequence[Column], readings: list[Reading], timezone: str | None
+) -> list[Timeline]:
+    """Return the readings with the fewest faults, which agree. Ask if they differ."""
     found = [_oriented(reading, timezone) for reading in readings]
     ranks = [(*line.faults, line.backwards) for line in found] if len(found) > 1 else [(0,)]
     best = [line for line, rank in zip(found, ranks, strict=True) if rank == min(ranks)]
     _check_read(columns, best[0], timezone)
     text = stamp(columns, 0)
     if re.search(r"\d\.\d\d?\.", text) and best[0].reading.order == "DMY":
-        best = [
-            line for line in best if line.reading.order != "MDY"
-        ]  # nobody writes that with dots
+        best = [line for line in best if line.reading.order != "MDY"]  # never written with dots
     if all(np.array_equal(line.time, best[0].time) for line in best[1:]):
-        return best[0]
+        return best
+    if timezone and len(even := [line for line in best if np.ptp(line.steps) == 0]) == 1:
+        plain = _oriented(even[0].reading, None)
+        if np.ptp(plain.steps) == HOUR:  # only this order has the clocks change where rows skip
+            return even
     # A log of hours or minutes runs on past midnight, where the wrong order jumps by a month.
     unbroken = [line for line in best if line.steps.max() < DAY]
     if len(unbroken) == 1:
-        return unbroken[0]
+        return unbroken
     orders = [line.reading.order for line in best]
     question = (
         f"{text!r} may start with the {' or with the '.join(ORDERS[o] for o in orders)}. "
@@ -70,7 +74,7 @@ def settle(columns: Sequence[Column], readings: list[Reading], timezone: str | N
     if _NUMERIC_DATE.match(text) or "." in text[:3] or np.unique(usual.steps).size > evenest:
         columns[0].refuse(question, 0)
     columns[0].doubt(f"{question} It is read as {usual.reading.order}.", 0)
-    return usual
+    return [usual]
 
 
 def _oriented(reading: Reading, timezone: str | None) -> Timeline:

@@ -2,34 +2,40 @@
 
 from __future__ import annotations
 
+import dataclasses
 import re
 from collections.abc import Sequence
 
 import numpy as np
 
 from .._checks import Array, brief
+from . import _formats
 from ._dates import DAY, ORDERS, Reading, from_datetimes, read_dates, read_formatted
 from ._spelling import Texts, decimal_marks, decode, plain
 from ._stamps import describe
 from ._table import Column
-from ._time_columns import joined, names_a_clock, with_colon
+from ._time_columns import is_milliseconds, joined, names_a_clock, with_colon
 
 SECONDS = {
     name: seconds
     for names, seconds in [
         ("ns nanosecond nanoseconds", 1e-9),
-        ("us μs microsecond microseconds usec", 1e-6),
+        ("us μs microsecond microseconds usec micros", 1e-6),
         ("ms millisecond milliseconds msec millis", 1e-3),
         ("s sec second seconds secs", 1.0),
         ("min minute minutes mins", 60.0),
         ("h hr hour hours hrs", 3600.0),
-        ("d day days", 86400.0),
+        ("d day days doy jd mjd", 86400.0),
     ]
     for name in names.split()
 }
 _SPREADSHEET_DAYS = 25569, 73051  # 1970 and 2100
 _MATLAB_DAYS = 719529, 767011  # the same, as datenum counts them
 _LATEST_UNIX_TIME = 1e11  # [s] as milliseconds, this is in 1973
+_LATEST_LIKELY_TIME = 2.1e9  # [s since 1970] in 2036
+_EARLIEST_LIKELY_TIME = 9e8  # in 1998
+_USUAL_STEPS = 1, 2, 5, 10, 15, 30, 60, 120, 300, 600, 900, 1800, 3600  # [s] of loggers
+_LONG_STEP = 250  # a logger seldom waits so many seconds, unless they are whole minutes
 _ORDER_IN_HEADING = re.compile(r"(?<![a-z])(dd?|mm?|yy|yyyy)[./ -](dd?|mm?m?)[./ -](dd?|yy)", re.I)
 
 
@@ -37,6 +43,10 @@ def readings(
     columns: Sequence[Column], date_format: str | None, time_unit: str | None, *, zoned: bool
 ) -> list[Reading]:
     """Return each reading that the columns allow. With `zoned`, names of zones are passed over."""
+    if len(columns) > 1 and is_milliseconds(columns[-1].table, columns[-1].index):
+        extra = columns[-1].numbers() / 1000
+        found = readings(columns[:-1], date_format, time_unit, zoned=zoned)
+        return [dataclasses.replace(r, seconds=r.seconds + (extra - extra[0])) for r in found]
     first, unit = columns[0], time_unit or _unit(columns[-1])
     if len(columns) == 1 and first.cells.dtype.kind in "mM":
         return [from_datetimes(first.cells, zoned=first.zoned)]
@@ -46,11 +56,13 @@ def readings(
         return [_from_numbers(first, unit, given=time_unit is not None)]
     texts = joined(columns, date_format)
     if texts is None:
-        first.refuse(
-            f"{' '.join(c.text(0) for c in columns)!r} has no clock time. Give its date_format, "
-            'such as "%Y-%m-%d %H", with a space between the columns, or name one column as time.',
-            0,
+        remedy = (
+            'Give its date_format, such as "%Y-%m-%d %H", with a space between the columns, '
+            "or name one column as time."
         )
+        if styles := _formats.fitting(columns):
+            remedy = f"If it is a date and a time of day, set {_formats.offered(styles)}."
+        first.refuse(f"{' '.join(c.text(0) for c in columns)!r} has no clock time. {remedy}", 0)
     if date_format:
         return [read_formatted(texts, date_format)]
     stated = order or _order_in_heading(columns)
@@ -66,7 +78,7 @@ def readings(
 
 def _is_number(column: Column) -> bool:
     text = column.text(0)
-    return bool(decimal_marks(text)) or not (
+    return bool(decimal_marks(text) or column.suffix) or not (
         describe(text) or re.search(r":|\d.*[^\W\d]{3}|[^\W\d]{3}.*\d", text)
     )
 
@@ -92,11 +104,15 @@ def _order_in_heading(columns: Sequence[Column]) -> str | None:
 
 
 def _unit(column: Column) -> str:
-    """The unit of a time column: in its header, or at the end of its name."""
+    """The unit of a time column: in its cells, in its header, or among the words of its name."""
+    if stated := column.suffix.strip() or column.table.unit(column.index):
+        return re.split(" since ", stated.casefold())[0]
     name = re.sub(r"(?<=[a-z]{2})(?=[A-Z])", " ", column.heading).casefold()
-    word = re.split(r"[\W_]", re.split(r"[\W_]of[\W_]", name)[0])[-1]  # as in "seconds of day"
-    word = "d" if word == "doy" else word
-    return column.table.unit(column.index).casefold() or (word if word in SECONDS else "")
+    name = re.split(r"[\W_](?:of|since|from|after)[\W_]", name)[0]  # as in "seconds of day"
+    *words, last = re.split(r"[\W_]", re.sub(r"^time(stamp)?(?=\w\w)", "", name))
+    above = [label.casefold() for label in column.table.labels(column.index)[1:]]
+    spelt_out = [word for word in words if len(word) > 1 and word not in ("min", "day", "us")]
+    return next((word for word in [last, *spelt_out, *above] if word in SECONDS), "")
 
 
 def _from_numbers(column: Column, unit: str, *, given: bool) -> Reading:
@@ -135,29 +151,54 @@ def _check_seconds(column: Column, values: Array) -> None:
         column.refuse(
             question(f"{('milli', 'micro', 'nano')[thousands]}seconds since 1970", unit), 0
         )
-    if days(_MATLAB_DAYS):
-        column.doubt(question("MATLAB's date in days", "d") + " It is read as seconds.", 0)
-    elif plain(name) in ("date", "year", "month") and first < _LATEST_UNIX_TIME / 1000:
+    step = np.median(abs(np.diff(values[:100]))) if values.size > 1 else 0
+    counted = values.size > 2 and first < _EARLIEST_LIKELY_TIME and not (values[:100] % 1).any()
+    if days(_MATLAB_DAYS) or np.isclose(step * DAY, _USUAL_STEPS, rtol=1e-3).any():
+        column.doubt(question("a date in days", "d") + " It is read as seconds.", 0)
+    elif re.search(r"\b(date|year|month)$", name) and first < _LATEST_UNIX_TIME / 1000:
         column.doubt(
             f"{first:.15g} under {column.key!r} is read as seconds. If it is a date, give its "
             'date_format, such as "%Y%m" or "%y%m%d". If not, set time_unit.',
+            0,
+        )
+    elif counted and step >= _LONG_STEP and step % 30:
+        column.doubt(
+            f"the times rise by {step:g}, which is read as seconds. "
+            'Set time_unit = "s", or "ms" or "us" if they are those.',
+            0,
+        )
+
+
+def _check_digits(column: Column, values: Array) -> None:
+    """Ask if digits such as 2406302359 make more sense as dates than as seconds."""
+    styles = _formats.fitting([column])
+    if not styles or values.size < 3:
+        return
+    as_dates, as_seconds = min(styles.values()), _formats.unevenness(values)
+    unlikely = values[0] > _LATEST_LIKELY_TIME or plain(column.heading) in ("date", "month")
+    if 2 * as_dates < as_seconds or (unlikely and as_dates < 2 * as_seconds):
+        column.refuse(
+            f"{column.text(0)!r} may be a date, or a number. "
+            f"Set {_formats.offered(styles)}, or else time_unit.",
             0,
         )
 
 
 def _packed(column: Column, values: Array, unit: str) -> Reading | None:
     """Read digits such as 20240630, 095959 or 958, if all are dates or times of day."""
-    if not column.text(0).isdecimal() or (unit in SECONDS and not unit.startswith("h")):
+    first = column.text(0)
+    if unit in SECONDS and not unit.startswith("h"):
         return None
-    if values[0] > 240000 and not column.text(0).startswith(("19", "20")):
+    if re.fullmatch(r"(19|20)(\d{6}|\d{8}|\d{10}|\d{12}(\.\d+|\d{3})?)", first):
+        reading, *_ = read_dates(column.texts())
+        if not np.isnan(reading.seconds).any():
+            return reading
+    if not first.isdecimal():
         return None
-    texts = column.texts()
+    _check_digits(column, values)
+    if values[0] > 240000 or not np.strings.isdigit(texts := column.texts()).all():
+        return None
     lengths = np.strings.str_len(texts)
-    if not np.strings.isdigit(texts).all():
-        return None
-    if lengths.min() == lengths.max() and lengths[0] in (8, 10, 12, 14, 17) and values[0] > 1e7:
-        (reading,) = read_dates(texts)
-        return None if np.isnan(reading.seconds).any() else reading
     width = 4 if lengths.max() <= 4 else 6
     if unit in SECONDS or values.max() > 24 * 10 ** (width - 2) or (values % 100 >= 60).any():
         return None
@@ -185,7 +226,8 @@ def _packed(column: Column, values: Array, unit: str) -> Reading | None:
         column.refuse(question, 0)
     beside_date = any(plain(name) in ("date", "day", "doy") for name in column.table.header)
     padded = bool((np.strings.startswith(texts, b"0") & (lengths > 1)).any())
-    if (evener or padded or beside_date) and not np.array_equal(ours, plain_steps):
+    hourly = values.size >= 23 and values.max() >= 2300 and not (values % 100).any()
+    if (evener or padded or beside_date or hourly) and not np.array_equal(ours, plain_steps):
         if (plain_steps <= 0).any() or unit:
             column.refuse(question, 0)
         column.doubt(f"{question} It is read as seconds.", 0)

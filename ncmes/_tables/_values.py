@@ -12,7 +12,7 @@ from ._table import Column
 
 # Rows of nines, the ends of 16-bit integers, and the codes of common loggers.
 _MARKER = re.compile(
-    r"-?999+(\.9+)?|-?99\.9+|-99|-9900|-[67]999|-8888?|-7777?|-?3276\.?[78]|6553\.?5|-127"
+    r"-?99+(\.9+)?|-9\.9+|-9900|-?[67]999|-8888?|-7777?|-?3276\.?[78]|6553\.?5|-127|-273\.15"
 )
 _HUGE = 1e20  # an overflow code, such as an instrument's 9.9e37
 _ANGLE = re.compile(r"dir|angle|azimuth|heading|yaw|bearing|phase|^wd\b|^deg(rees?)?$|^°$", re.I)
@@ -32,17 +32,14 @@ def numbers(column: Column, markers: Sequence[float] | None) -> Array:
 
 
 def _check_markers(column: Column, values: Array, known: Sequence[float]) -> None:
-    """Warn of an extreme that is spelt like a marker, and lies far from the other values."""
+    """Warn of an extreme that looks like a marker."""
     found, rest = [], values
     while rest.size:
         for extreme in map(float, (np.nanmin(rest), np.nanmax(rest))):
-            if _MARKER.fullmatch(f"{extreme:.7g}") or abs(extreme) >= _HUGE:
-                others = rest[(rest != extreme) & ~np.isnan(rest)]
-                distance = abs(others - extreme).min(initial=np.inf)
-                if distance > abs(extreme) * (0.25 if abs(extreme) < _HUGE else 0.999):
-                    found.append(extreme)
-                    rest = others
-                    break
+            if _is_marker(extreme, rest):
+                found.append(extreme)
+                rest = rest[(rest != extreme) & ~np.isnan(rest)]
+                break
         else:
             break
     if found:
@@ -55,6 +52,18 @@ def _check_markers(column: Column, values: Array, known: Sequence[float]) -> Non
             "a value.",
             int(rows.argmax()),
         )
+
+
+def _is_marker(extreme: float, values: Array) -> bool:
+    """Whether it has a marker's digits and lies apart, or is round, negative and far apart."""
+    spelt = _MARKER.fullmatch(f"{extreme:.7g}") or abs(extreme) >= _HUGE
+    if not spelt and not (extreme < 0 and extreme % 50 == 0):
+        return False
+    others = values[(values != extreme) & ~np.isnan(values)]
+    distance = abs(others - extreme).min(initial=np.inf)
+    if not spelt:
+        return others.size > 1 and 0 < np.ptp(others) < distance / 2
+    return distance > abs(extreme) * (0.25 if abs(extreme) < _HUGE else 0.999)
 
 
 def check_angles(column: Column, values: Array) -> None:

@@ -3,12 +3,14 @@
 import pickle
 
 import numpy as np
+import pandas as pd
 import pytest
 from numpy.testing import assert_allclose
 from scipy.interpolate import RegularGridInterpolator
+from scipy.io import savemat
 from scipy.sparse.linalg import spsolve
 
-from ncmes import NCM, LookupTable, TransferFunction, open_loop, simulate
+from ncmes import NCM, LookupTable, TransferFunction, load_scenario, open_loop, simulate
 from ncmes.signals import Step
 
 
@@ -85,3 +87,74 @@ def test_between_two_lags_it_is_integrated_with_them():
 def test_a_bad_table_is_refused(axes, values, options, message):
     with pytest.raises(ValueError, match=message):
         LookupTable(axes, values, **options)
+
+
+# Each file holds speed² + 0.25 flow, which the spline reproduces.
+GRID = "speed/flow,10,30\n1,3.5,8.5\n2,6.5,11.5\n4,18.5,23.5\n"
+LONG = "speed,flow,eta\n4,30,23.5\n1,10,3.5\n2,10,6.5\n1,30,8.5\n2,30,11.5\n4,10,18.5\n"
+
+
+@pytest.fixture
+def saved(tmp_path):
+    def saved(text):
+        (tmp_path / "map.csv").write_text(text)
+        return tmp_path / "map.csv"
+
+    return saved
+
+
+def check(table):
+    assert_allclose(at(table, [[3, 12], [1.5, 28]]), [12, 9.25])
+
+
+@pytest.mark.parametrize(
+    ("text", "options"),
+    [
+        (GRID, {}),
+        (GRID.replace("speed/flow", ""), {}),
+        (GRID.replace("speed/flow", "NaN").replace(",", " "), {}),
+        (GRID.replace("speed/flow", "0"), {"form": "grid"}),
+        (GRID.replace("10,30", "10 m3/h,30 m3/h"), {"form": "grid"}),
+        ("Pump 7\n\n;flow;\n" + GRID.replace(",", ";").replace(".", ","), {}),
+        (LONG, {}),
+        (LONG.partition("\n")[2], {}),
+        (LONG.replace("\n", ",a\n"), {"axes": ["speed", "flow"], "values": "eta"}),
+    ],
+)
+def test_it_is_read_from_a_file(saved, text, options):
+    check(LookupTable(file=saved(text), **options))
+
+
+def test_it_is_read_from_other_sources(saved, tmp_path):
+    long = pd.read_csv(saved(LONG))
+    grid = long.pivot(index="speed", columns="flow", values="eta")
+    grid.to_excel(tmp_path / "map.xlsx")
+    savemat(tmp_path / "map.mat", {"n": grid.index, "q": grid.columns, "eta": grid.values})
+    for source in (long.sort_values("eta"), grid, grid.stack(), tmp_path / "map.xlsx"):
+        check(LookupTable(file=source))
+    check(LookupTable(["n", "q"], "eta", file=tmp_path / "map.mat"))
+    check(LookupTable(file=long[["flow", "speed", "eta"]], inputs=["speed", "flow"]))
+
+
+def test_a_scenario_names_its_file_and_a_column_that_a_parameter_drives(saved, tmp_path):
+    saved(LONG)
+    (tmp_path / "pump.toml").write_text(
+        "steps = 2\n[controller]\nx0 = [20]\namplitude = 1\n"
+        '[plant]\nkind = "lookup-table"\nfile = "map.csv"\nparameters.speed = 3'
+    )
+    assert_allclose(at(load_scenario(tmp_path / "pump.toml").plant, [12, 28]), [12, 16])
+
+
+@pytest.mark.parametrize(
+    ("text", "message"),
+    [
+        (LONG + "2,10,7\n", "line 8: the point speed = 2, flow = 10 is on line 4 too"),
+        (LONG.replace("2,30,11.5\n", ""), "none for speed = 2, flow = 30"),
+        (GRID.replace("6.5", ""), "line 3: a cell is empty"),
+        (GRID.replace("speed/flow", "0"), 'form = "grid"'),
+        (GRID.replace("\n2,", "\n1,"), "breakpoint 1 twice"),
+    ],
+)
+def test_a_bad_file_is_refused(saved, text, message):
+    with pytest.raises(ValueError, match=message):
+        LookupTable(file=saved(text))

@@ -13,10 +13,11 @@ MAX_AXES = 8  # a cubic sums 4 ** axes coefficients in every sample
 
 def checked_grid(axes: Any, values: Any) -> tuple[list[Array], Array]:
     """Return one rising array for each axis, and the values to match."""
-    if isinstance(axes, str) or not hasattr(axes, "__len__") or not len(axes):
+    if isinstance(axes, str) or not hasattr(axes, "__len__") or not len(axes) or values is None:
         raise TypeError(
-            f"axes={brief(axes)} is not a list of breakpoints. Give one list for each input, "
-            "or a file as file=."
+            f"axes={brief(axes)} and values={brief(values)} make no table. Give a list of "
+            "breakpoints for each input, and the values, "
+            "or give a file by its keyword, as in file='map.csv'."
         )
     listed = [axes] if all(map(np.isscalar, axes)) else list(axes)
     count("The number of axes", len(listed), most=MAX_AXES)

@@ -8,12 +8,14 @@ from collections.abc import Mapping, Sequence
 import numpy as np
 from numpy.typing import ArrayLike
 
+from ... import _tables
 from ..._checks import Array, brief, choice
-from ..._kernels import Routine, Source
+from ..._kernels import Routine, Source, check_name
 from ...signals import SignalLike
 from .._model import Model, table
 from .._plant import Flow
 from .._wiring import Wiring
+from ._file import read_points
 from ._grid import checked_grid
 from ._spline import Lookup, Spline, interpolate
 
@@ -29,8 +31,16 @@ class LookupTable(Model):
     axes : sequence of array_like
         The breakpoints of each input, and then of each parameter. They rise or fall throughout.
     values : array_like, shape (len(axes[0]), len(axes[1]), ...)
+    file : path or DataFrame, optional
+        Whatever `Recording` reads, in place of the arrays. `axes` and `values` then name its
+        columns, or a MAT-file's variables. By default the last column holds the values.
+    form : {"long", "grid"}, optional
+        For a file that leaves it open. In long form each point has a row. In grid form the first
+        axis runs down the first column, and the second along the first row.
+    sheet, decimal, encoding
+        As for `Recording`.
     inputs : sequence of str, optional
-        The names of the inputs.
+        The names of the inputs. By default they are a file's headings, if those are plain words.
     method : {"cubic", "linear"}
         The cubic spline is smooth, so its optimum can lie between breakpoints.
     outside : {"hold", "linear"}
@@ -46,9 +56,14 @@ class LookupTable(Model):
 
     def __init__(
         self,
-        axes: Sequence[ArrayLike] | ArrayLike,
-        values: ArrayLike,
+        axes: Sequence[ArrayLike] | ArrayLike | None = None,
+        values: ArrayLike | None = None,
         *,
+        file: _tables.Source | None = None,
+        form: str | None = None,
+        sheet: _tables.Key | None = None,
+        decimal: str | None = None,
+        encoding: str | None = None,
         inputs: Sequence[str] | None = None,
         method: str = "cubic",
         outside: str = "hold",
@@ -58,8 +73,14 @@ class LookupTable(Model):
         cost_name: str = "cost",
         units: Mapping[str, str] | None = None,
     ) -> None:
-        self._axes, grid = checked_grid(axes, values)
         driven = list(table("parameters", parameters))
+        if file is not None:
+            named = [*(inputs if isinstance(inputs, list | tuple) else ()), *driven]
+            axes, values, headings = read_points(
+                file, axes, values, form, named, sheet=sheet, decimal=decimal, encoding=encoding
+            )
+            inputs = _input_names(headings, driven) if inputs is None else inputs
+        self._axes, grid = checked_grid(axes, values)
         n = len(self._axes) - len(driven)
         if n < 1 or (inputs is not None and (isinstance(inputs, str) or len(inputs) != n)):
             raise ValueError(
@@ -105,3 +126,13 @@ class LookupTable(Model):
                         "bounds, or give the table outside='linear'."
                     )
         return ""
+
+
+def _input_names(headings: list[str], parameters: list[str]) -> list[str] | None:
+    names = headings[: len(headings) - len(parameters)]
+    try:
+        for k, name in enumerate(names):
+            check_name("The", name, {"t", "u", *parameters, *names[:k]})
+    except ValueError:
+        return None
+    return names
