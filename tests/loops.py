@@ -68,3 +68,12 @@ def _die_once(plant, marker, spared, rng):
         marker.touch()
         os._exit(1)
     return plant
+
+
+def noisy_bowl(rng):
+    """A plant that draws its own noise from `rng`, and can be pickled."""
+    return ncmes.StaticMap(functools.partial(_noisy_bowl, rng), 1)
+
+
+def _noisy_bowl(rng, u):
+    return (u[0] - 1) ** 2 + rng.normal(0, 0.1)

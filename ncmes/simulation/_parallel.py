@@ -2,6 +2,7 @@
 
 from __future__ import annotations
 
+import atexit
 import contextlib
 import itertools
 import os
@@ -79,18 +80,22 @@ def _stoppable(stop_file: str, function: Callable[..., _T], *task: Any) -> _T:
         _task.stop_file = None
 
 
-def _abandon(futures: Iterable[Future[Any]], stop_file: Path) -> None:
-    """Cancel the tasks that wait. Those under way see a file, which reaches processes too."""
+def _abandon(futures: Iterable[Future[Any]], stop_file: Path, *, lost: bool) -> None:
+    """Cancel the tasks that wait. Those under way see a file, which reaches processes too.
+
+    A task is `lost` if Ctrl-C came as it was handed over: it may run, and has no future here.
+    """
     running = [future for future in futures if not future.cancel() and not future.done()]
 
     def tidy(_: object) -> None:
         if all(future.done() for future in running):
             stop_file.unlink(missing_ok=True)
 
-    if running:
+    if running or lost:
         with contextlib.suppress(OSError):
             stop_file.touch()
-    for future in running:
+        atexit.register(stop_file.unlink, missing_ok=True)
+    for future in [] if lost else running:
         future.add_done_callback(tidy)
 
 
@@ -125,6 +130,6 @@ def _finished(
     except BrokenExecutor:
         warnings.warn("A worker died, so the rest runs in this process.", RuntimeWarning, 2)
     finally:
-        _abandon(waiting, stop_file)
+        _abandon(waiting, stop_file, lost=bool(in_hand))
     for task in itertools.chain(waiting.values(), in_hand, rest):
         yield task, function(*task)

@@ -178,7 +178,9 @@ def test_tuning_says_so_if_every_run_diverges():
 def test_a_users_function_that_raises_at_once_gives_one_message(command):
     Path("mine.py").write_text("import ncmes\nbuild = lambda: ncmes.StaticMap(lambda u: {}[0], 2)")
     done = ncmes_(*command, "noisy-bowl", "--set", 'plant={kind = "mine.py:build"}')
-    assert (done.exit_code, done.stderr) == (1, "Error: The run failed at t = 0 s: KeyError: 0\n")
+    place = f"({Path.cwd() / 'mine.py'}, line 2)"
+    assert done.exit_code == 1 and done.stderr.count("File ") == 1
+    assert done.stderr.endswith(f"Error: The run failed at t = 0 s: KeyError: 0 {place}\n")
 
 
 def test_a_users_controller_must_take_what_is_tuned():
