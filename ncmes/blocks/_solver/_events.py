@@ -36,6 +36,10 @@ class Events(Record):
     end: Vector  # x at the end of the step
 
 
+class _Start(Record):  # a record serves one routine only
+    modes: Modes
+
+
 def events(system: System, surfaces: Sliding) -> list[Routine]:
     """What starts a sample, and what ends the `system`'s step at its first switch."""
     state = modes(system, surfaces)
@@ -46,7 +50,11 @@ def events(system: System, surfaces: Sliding) -> list[Routine]:
         values=np.zeros((_POINTS, surfaces.switches.guard.size)),
         end=system.x,
     )
-    return [Routine(begin, state), Routine(_locate, record)]
+    return [Routine(_begin, _Start(modes=state)), Routine(_locate, record)]
+
+
+def _begin(b: _Start) -> int:
+    return begin(b.modes)
 
 
 def _locate(b: Events) -> int:

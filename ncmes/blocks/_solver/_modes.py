@@ -15,14 +15,14 @@ from ._sliding import Sliding, exact, leave, return_time
 from ._switches import evaluate, span
 from ._system import System, copy, slope
 
-_BAND = 1e-3  # of the tolerance
+_BAND = 1e-5  # of the tolerance
 _ROUNDING = 2e-15  # the least band, relative to a state, a guard or the time
 _SHARE_BAND = 1e-6  # the band of a sliding share, which comes from differences
-_TOGETHER = 0.99  # of its band: a guard that is this far out switches with the one that is past it
-_STRAY = 1e5  # how far a sliding state may stray from its surface, in bands
+_TOGETHER = 0.9  # of its band: a guard that is this far out switches with the one that is past it
+_STRAY = 1e7  # how far a sliding state may stray from its surface, in bands
 # A switch chatters if, since it last changed, no state has moved by more than this share of its
 # range, and no more than this share of a sample has passed.
-_CHATTER, _CHATTER_TIME = 1e-4, 1e-2
+_CHATTER, _CHATTER_TIME = 2e-4, 1e-2
 _DIFFERENCE = 20.0  # for a guard's second derivative, in such times
 # If no blend ends the chatter, the bands widen until it is slow enough to follow: up to this share
 # of each state's range, which they reach after this many flips in a sample.
@@ -35,6 +35,7 @@ class Modes(Record):
     band: Vector  # of each guard
     guards: Vector  # their values, while the state is varied
     direction: Integers  # 1 for a guard that has just left its range upwards, -1 downwards, or 0
+    tied: Integers  # 1 for a guard that began the sample on its limit, and has not switched since
     changed: Vector  # when each switch last changed [s]
     lowest: Vector  # of each state so far
     highest: Vector
@@ -50,6 +51,7 @@ def modes(system: System, sliding: Sliding) -> Modes:
         band=np.full(guards, _SHARE_BAND),
         guards=np.zeros(guards),
         direction=np.zeros(count, np.int64),
+        tied=np.zeros(count, np.int64),
         changed=np.full(count, -np.inf),
         lowest=system.x,
         highest=system.x,
@@ -86,36 +88,40 @@ def measure(m: Modes) -> None:
 
 def begin(m: Modes) -> int:
     """Start a sample, whose inputs may call for other modes."""
-    s, b = m.system, m.sliding
+    s, w = m.system, m.sliding.switches
     m.chatter = m.windows = 0
-    for i in range(b.surface.size):
+    for i in range(w.surface.size):
         m.band[i] = 0.0
-        if b.surface[i] < 0:
-            b.switches.modes[0, i] = math.nan
+        if w.surface[i] < 0:
+            w.modes[0, i] = math.nan
     s.clock[0] = s.t
     _settle(m)
+    for i in range(w.mode.size):
+        m.tied[i] = w.guard[i] == w.low[i] or w.guard[i] == w.high[i]
     return Code.OK
 
 
 def change(m: Modes) -> int:
     """Switch at `x`, where the guards and `dx` have just been computed with the old modes."""
     s, b, w = m.system, m.sliding, m.sliding.switches
-    now, leader = s.clock[0], -1
+    now, leader, tied = s.clock[0], -1, 0
     brief = _CHATTER_TIME * s.dt
     for j in range(s.x.size):
         moved = _CHATTER * (m.highest[j] - m.lowest[j]) + s.atol + s.rtol * abs(s.x[j])
         brief = min(brief, moved / abs(s.dx[j]))
     for i in range(w.mode.size):
         m.direction[i] = 0
-        if b.surface[i] < 0 and outside(m, i, w.guard[i], _TOGETHER):
+        if w.surface[i] < 0 and outside(m, i, w.guard[i], _TOGETHER):
             if w.jumps[i]:
                 leader = i if leader < 0 else leader
                 m.direction[i] = 1 if w.guard[i] > w.high[i] else -1
                 b.level[i] = w.high[i] if m.direction[i] > 0 else w.low[i]
                 b.across[i] = w.modes[0, i]
+                tied, m.tied[i] = tied | m.tied[i], 0
             w.modes[0, i] = math.nan
     _settle(m)
-    if leader >= 0:
+    # On a limit, step(g) and step(-g) are both 1. That is neither side, so it must cross again.
+    if leader >= 0 and not tied:
         chatters, m.changed[leader] = now - m.changed[leader] <= brief, now
         slides = False
         for order in range(1, 3 if chatters else 2):
@@ -135,12 +141,12 @@ def _settle(m: Modes) -> None:
         slope(s, s.clock[0])
         settled = True
         for i in range(count):
-            if b.surface[i] < 0:
+            if w.surface[i] < 0:
                 w.low[i], w.high[i] = span(w, i, w.modes[0, i])
             if outside(m, i, w.guard[i], 1.0):
                 w.modes[0, i], settled = math.nan, False
-                if b.surface[i] >= 0:
-                    leave(b, b.surface[i])
+                if w.surface[i] >= 0:
+                    leave(b, w.surface[i])
         for k in range(b.count):
             if settled and not -_SHARE_BAND <= w.guard[count + k] <= 1 + _SHARE_BAND:
                 leave(b, k)
@@ -160,7 +166,7 @@ def _slide(m: Modes, leader: int, order: int, brief: float) -> bool:
         b.difference[1] = exact(_DIFFERENCE * brief)
     for i in range(w.mode.size):
         if m.direction[i]:
-            b.surface[i] = k
+            w.surface[i] = k
     slope(s, s.clock[0])
     pull = m.direction[leader] * (b.drift[1 + k, k] - b.drift[0, k])
     slides = 0 < b.shares[k] < 1 and pull > (0.0 if order == 1 else abs(b.speed[k]) / brief)
@@ -170,7 +176,7 @@ def _slide(m: Modes, leader: int, order: int, brief: float) -> bool:
             stray = (_STRAY + overshoot) * m.band[i]
             w.low[i], w.high[i] = b.level[i] - stray, b.level[i] + stray
         elif m.direction[i]:
-            b.surface[i] = -1
+            w.surface[i] = -1
     if not slides:
         b.count, b.difference[1] = k, difference
     return slides

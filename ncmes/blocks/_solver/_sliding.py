@@ -34,7 +34,6 @@ class Sliding(Record):
     count: int = 0  # of the surfaces that the state slides on
     leader: Integers  # of each surface: the switch whose guard stands for it
     order: Integers  # of each surface: the derivative of its guard that the blend acts on
-    surface: Integers  # of each switch: the surface that it is part of, or -1
     level: Vector  # of each switch: its guard on that surface
     across: Vector  # of each switch: its mode on the other side
     difference: Vector  # for surfaces of first and of second order [s]
@@ -60,7 +59,6 @@ def sliding(switches: Switches, x: Array, clock: Array, dt: float) -> Sliding:
         clock=clock,
         leader=np.zeros(most, np.int64),
         order=np.zeros(most, np.int64),
-        surface=np.full(m, -1),
         level=np.zeros(m),
         across=np.zeros(m),
         difference=np.full(2, exact(_DIFFERENCE * dt)),
@@ -123,13 +121,13 @@ def _blend(b: Sliding, w: Switches) -> None:
 def _cross(b: Sliding, w: Switches, side: int) -> None:
     """Compute `dx` across a surface, where the switches that it feeds may have other modes."""
     for i in range(w.mode.size):
-        w.modes[side, i] = b.across[i] if b.surface[i] == side - 1 else w.modes[0, i]
+        w.modes[side, i] = b.across[i] if w.surface[i] == side - 1 else w.modes[0, i]
     for _ in range(w.mode.size):
         evaluate(w, side)
         settled = True
         for i in range(w.mode.size):
             low, high = span(w, i, w.modes[side, i])
-            fed = b.surface[i] < 0 and w.guard[i] != b.guards[i]
+            fed = w.surface[i] < 0 and w.guard[i] != b.guards[i]
             if fed and (w.guard[i] < low or w.guard[i] > high):
                 w.modes[side, i], settled = math.nan, False
         if settled:
@@ -165,10 +163,11 @@ def _drift(b: Sliding, w: Switches, side: int, order: int, t: float) -> None:
 
 def leave(b: Sliding, k: int) -> None:
     """Stop sliding on surface `k`, whose number goes to the last one."""
+    w = b.switches
     b.count -= 1
     b.leader[k], b.order[k] = b.leader[b.count], b.order[b.count]
-    for i in range(b.surface.size):
-        if b.surface[i] == k:
-            b.surface[i], b.switches.modes[0, i] = -1, math.nan
-        elif b.surface[i] == b.count:
-            b.surface[i] = k
+    for i in range(w.surface.size):
+        if w.surface[i] == k:
+            w.surface[i], w.modes[0, i] = -1, math.nan
+        elif w.surface[i] == b.count:
+            w.surface[i] = k

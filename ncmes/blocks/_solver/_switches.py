@@ -27,6 +27,7 @@ class Switches(Record):
     mode: Port  # the slopes replace NaN by the mode that the guard calls for
     guard: Port  # of each switch, and then the share of each surface that the state slides on
     modes: Matrix  # row 0 holds those in force, and row 1 + k those across surface k
+    surface: Integers  # of each switch: the surface that it is part of, or -1
     low: Vector  # the range of each guard
     high: Vector
     raised: bool = False  # whether a slope has raised an exception
@@ -46,6 +47,7 @@ def switches(
         mode=mode,
         guard=guard,
         modes=np.full((1 + min(int(jumps.sum()), dx.size), mode.size), np.nan),
+        surface=np.full(mode.size, -1),
         low=np.zeros(guard.size),
         high=np.ones(guard.size),
     )
@@ -63,7 +65,8 @@ def evaluate(w: Switches, side: int) -> None:
         total += w.dx[i]
     if not math.isfinite(total):  # a mode may mean nothing past its range, as in sqrt(max(x, 0))
         for i in range(w.mode.size):
-            w.mode[i] = math.nan
+            if w.surface[i] < 0:  # the two sides of a surface must stay apart
+                w.mode[i] = math.nan
         _run(w)
 
 
