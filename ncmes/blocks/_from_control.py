@@ -150,6 +150,7 @@ class _Nonlinear(StateModel):
             raise ValueError("The system's number of states is not known. Give nlsys its states=.")
         self._system, self._params = system, params
         self.inputs, self.outputs = system.ninputs, system.noutputs
+        self._outputs: int = system.noutputs  # the user may yet change the system
         self._x0 = vector("x0", x0, system.nstates) if system.nstates else np.zeros(0)
         self._dynamic = system.nstates > 0
         guessed = feedthrough is None and self._dynamic and bool(system.dt)
@@ -179,7 +180,7 @@ class _Nonlinear(StateModel):
 
             return Callback(step)
 
-        y = np.zeros(system.noutputs)
+        y = np.zeros(self._outputs)
         slope = callback("The system's update", system.dynamics, dx) if x.size else None
         output = _watching(system.output) if self._watched else system.output
         return Flow(y, callback("The system's output", output, y), slope)

@@ -65,9 +65,9 @@ class Wiring:
     def feed(self, name: str, signal: Signal, *, logged: bool = False) -> Array:
         """Return a cell that holds the value of `signal` during each sample."""
         if isinstance(signal, Constant):
-            return np.array([signal.value])
+            return np.full(1, signal.value, float)
         if self.ideal:
-            return np.array(signal.sample(1, self.dt))
+            return np.full(1, signal.sample(1, self.dt), float)
         feed = Feed(_unique(name, [feed.name for feed in self.feeds]), signal, np.zeros(1))
         self.feeds.append(feed)
         if logged:

@@ -4,6 +4,7 @@ import copy
 import dataclasses
 import pickle
 
+import control as ct
 import numpy as np
 import pytest
 from numpy.testing import assert_allclose, assert_array_equal
@@ -93,6 +94,21 @@ def test_a_size_that_is_changed_by_force_is_refused_at_the_run():
     plant = StaticMap(["u[0]"] * 300, 1, outputs=300)
     vars(plant)["outputs"] = 1
     with pytest.raises(ValueError, match="cost does not fit the sizes"):
+        open_loop(plant, [0])
+
+
+def test_a_system_that_is_changed_behind_its_plant_is_refused_at_the_run():
+    system = ct.nlsys(None, lambda t, x, u, p: np.ones(system.noutputs), inputs=1, outputs=300)
+    plant = ncmes.from_control(system) >> LinearSystem(0, np.ones((1, 300)), 1)
+    system.set_outputs(1)
+    with pytest.raises(ValueError, match=r"has 1 entries\. Give 300"):
+        open_loop(plant, [0])
+
+
+@pytest.mark.parametrize("index", [1, -2, 10**12])
+def test_a_compiled_function_cannot_reach_outside_its_arrays(index):
+    plant = StaticMap(lambda u, i: u[int(i)], 1, parameters={"i": index}, compile=True)
+    with pytest.raises(IndexError):
         open_loop(plant, [0])
 
 

@@ -48,6 +48,15 @@ def test_power_and_maximum_agree_with_pvlib(modules, column):
     assert_allclose(result.cost, power, rtol=1e-6, atol=1e-6)
 
 
+def test_a_negative_irradiance_counts_as_darkness(modules):
+    module = modules["Canadian_Solar_Inc__CS5P_220M"]
+    plant = ncmes.plants.photovoltaic(Samples([-0.5, -20, -500], dt=1), noct=42.4)
+    result = ncmes.open_loop(plant, [40] * 3)
+    diode = module["I_o_ref"], module["R_s"], np.inf, module["a_ref"]
+    assert_allclose(result.cost, 40 * pvlib.pvsystem.i_from_v(40, 0, *diode), rtol=1e-6)
+    assert_allclose(result.optimal_cost, 0, atol=1e-12)
+
+
 @pytest.mark.parametrize("seed", range(5))
 def test_the_cloudy_day_is_harvested_to_99_percent(seed):
     result = ncmes.load_scenario("pv-tracking", {"seed": seed}).run()
