@@ -44,7 +44,8 @@ class Formula:
 
     `variables` gives each one's length, or None for a scalar. A callable's arguments are matched
     to them by name; any others take the `positional` variables in order. `definitions` name
-    intermediate expressions, each of which may use those before it.
+    intermediate expressions, each of which may use those before it. `unpack` turns what a
+    callable returns to Python into its values.
     """
 
     def __init__(
@@ -57,7 +58,9 @@ class Formula:
         positional: Sequence[str] = (),
         definitions: Mapping[str, str] | None = None,
         compile: bool = False,
+        unpack: Callable[[Any], Any] | None = None,
     ) -> None:
+        self._unpack = unpack
         self.label, self.size, self.variables = label, size, dict(variables)
         self.function = source if callable(source) else None
         self.compiled = compile or self.function is None
@@ -176,6 +179,7 @@ class Formula:
             if self.size == 1 and isinstance(value, float):
                 out[0] = value
             else:
+                value = self._unpack(value) if self._unpack else value
                 out[:] = real_values(f"The value of {self.label}", value, self.size)
             return Code.OK
 

@@ -2,12 +2,13 @@
 
 from __future__ import annotations
 
+from collections.abc import Sequence
 from typing import Any
 
 import numpy as np
 from numpy.typing import ArrayLike
 
-from .._checks import Array, brief, intervals, number, vector
+from .._checks import Array, brief, flag, intervals, number, vector
 from .._immutable import immutable
 from ..signals import SignalLike, Uniform, as_noise, as_signal
 from ._effects import Line
@@ -39,6 +40,8 @@ class Actuator(Plant):
         The whole width of the play.
     disturbance : signal, or sequence of one for each input, optional
         Added to the input. The plant's best probe then counts as unknown.
+    readback : bool
+        Tell the controller the actuator's position, ahead of `disturbance`, as ``applied``.
     """
 
     delay: float = 0.0
@@ -48,12 +51,14 @@ class Actuator(Plant):
     lag: ArrayLike = 0.0
     backlash: ArrayLike = 0.0
     disturbance: SignalLike | None = None
+    readback: bool = False
 
     _linear = True
     _continuous = False
 
     def __post_init__(self) -> None:
         number("delay", self.delay, least=0)
+        flag("readback", self.readback)
         _check_sizes(self, "resolution", "lag", "backlash")
         if self.rate is not None:
             vector("rate", self.rate, positive=True)
@@ -78,6 +83,13 @@ class Actuator(Plant):
         line.slew(self.rate)
         line.lag(self.lag)
         line.backlash(self.backlash)
+        if self.readback:
+            if not wiring.carries_probe(n):
+                raise ValueError(
+                    "The Actuator has readback=True, but what reaches it is not the probe, so its "
+                    "position cannot stand for that. Put it ahead of every map and gain."
+                )
+            wiring.applied = line.port
         if self.disturbance is not None:
             given: Any = self.disturbance
             each = given if isinstance(given, list | tuple) else [given] * n
@@ -94,7 +106,7 @@ class Actuator(Plant):
 class Sensor(Plant):
     """What lies between the cost and its measurement. It starts at rest at the first cost.
 
-    The effects apply in the order below. Each takes one value, in the unit of the cost.
+    The effects apply in the order below. Each takes one value, in the unit of what is measured.
 
     Parameters
     ----------
@@ -116,6 +128,8 @@ class Sensor(Plant):
         Times [s] between which the last reading is repeated. An end of None is for good.
     dropout : float
         The probability that a sample is lost, and reads NaN.
+    reading : str or sequence of str, optional
+        Measure these readings of the plant, each with noise of its own, and leave the cost alone.
     """
 
     lag: float = 0.0
@@ -127,6 +141,7 @@ class Sensor(Plant):
     refresh: float = 0.0
     freeze: Any = None
     dropout: float = 0.0
+    reading: str | Sequence[str] | None = None
 
     inputs = outputs = 1
     _measures = True
@@ -141,28 +156,48 @@ class Sensor(Plant):
         as_noise("noise", self.noise)
         intervals("limits", self.limits, 1)
         _spells(self.freeze)
+        if self.reading is not None:
+            names = self._names
+            if not names or not all(isinstance(name, str) for name in names):
+                raise TypeError(
+                    f"reading={brief(self.reading)} won't do. Give a name, or a list of names."
+                )
+            vars(self).update(inputs=None, outputs=None, _aside=True)
+
+    @property
+    def _names(self) -> list[Any]:
+        return list(self.reading) if isinstance(self.reading, list | tuple) else [self.reading]
 
     @property
     def _dynamic(self) -> bool:  # type: ignore[override]
-        return bool(self.lag or self.delay)
+        return bool(self.lag or self.delay) and not self._aside
 
     def _connect(self, wiring: Wiring, u: Array) -> Array:
+        if self._aside:
+            for name in () if wiring.ideal else dict.fromkeys(self._names):
+                port = wiring.measured(name, "The Sensor's reading")
+                wiring.measured_readings[name] = self._measure(wiring, port, f" of {name!r}")
+            return u
         if wiring.cost is None:
             wiring.cost = u
+        return self._measure(wiring, u, "")
+
+    def _measure(self, wiring: Wiring, u: Array, of: str) -> Array:
+        """Each noise is seeded by its name, which ends in `of`."""
         line = Line(wiring, u)
         line.lag(self.lag)
         line.delay(self.delay)
         if wiring.ideal:
             return line.port
         if relative := as_noise("relative_noise", self.relative_noise):
-            line.scale(wiring.feed("relative_noise", relative))
+            line.scale(wiring.feed(f"relative_noise{of}", relative))
         if noise := as_noise("noise", self.noise):
-            line.offset(wiring.feed("noise", noise), 0)
+            line.offset(wiring.feed(f"noise{of}", noise), 0)
         line.round(self.resolution)
         line.saturate(self.limits)
         line.hold(self.refresh, *_spells(self.freeze))
         if self.dropout:
-            line.drop(wiring.feed("dropout", Uniform(1.0)), self.dropout)
+            line.drop(wiring.feed(f"dropout{of}", Uniform(1.0)), self.dropout)
         return line.port
 
 

@@ -24,6 +24,7 @@ from ._linear import LinearSystem, TransferFunction
 from ._model import table
 from ._outputs import measurement
 from ._plant import Flow, Plant, Series, StateModel, named
+from ._readings import LabelledReadings, ReadingsLike
 from ._solver import Tolerances
 from ._wiring import Wiring
 
@@ -43,6 +44,7 @@ def from_control(
     stiff: bool | None = None,
     feedthrough: bool | None = None,
     max_step: float | None = None,
+    readings: ReadingsLike = None,
 ) -> Plant:
     """Make a plant, or a block of one, from a system of python-control.
 
@@ -71,6 +73,9 @@ def from_control(
     feedthrough : bool, optional
         Whether the output of a nonlinear discrete-time system depends on its present input. By
         default the output function is tried on a few inputs, and is watched during the run.
+    readings : sequence of str, or dict of str to str or callable, optional
+        What is measured besides the cost: labels of outputs, states or inputs, or formulas like
+        `cost`, which may also use those labels, ``x`` and ``u``.
     """
     import control
 
@@ -107,7 +112,10 @@ def from_control(
                 f"{suggest(name, known)}"
             )
         model = _Nonlinear(system, x0, given, feedthrough)
+    states = getattr(system, "state_labels", None) or []  # a transfer function has none
+    vectors = {"y": system.output_labels, "x": states, "u": system.input_labels}
     model = model._changed(
+        _readings=LabelledReadings(readings, vectors),
         _tolerances=Tolerances.checked(rtol, atol, stiff, max_step),
         _discrete=bool(system.dt),
         dt=float(system.dt) if system.dt and system.dt is not True else None,
@@ -142,6 +150,8 @@ def _realised(system: Any) -> LinearSystem:
 
 class _Nonlinear(StateModel):
     """A system that is known through its update and output functions."""
+
+    _readings: LabelledReadings
 
     def __init__(
         self, system: Any, x0: ArrayLike, params: dict[str, Any], feedthrough: bool | None
@@ -183,7 +193,8 @@ class _Nonlinear(StateModel):
         y = np.zeros(self._outputs)
         slope = callback("The system's update", system.dynamics, dx) if x.size else None
         output = _watching(system.output) if self._watched else system.output
-        return Flow(y, callback("The system's output", output, y), slope)
+        readings = self._readings.connect(wiring, {"y": y, "x": x, "u": u})
+        return Flow(y, callback("The system's output", output, y), slope, readings)
 
 
 def _depends_on_input(output: Callable[..., Any], x: Array, u: Array, other: Array) -> bool:

@@ -12,6 +12,7 @@ from .._checks import Array, brief, floats, number, suggest, vector
 from .._kernels import Code, Matrix, Port, Record, Routine, Scratch, Vector
 from ._model import table
 from ._plant import LARGEST_STATE, Flow, StateModel
+from ._readings import LabelledReadings, ReadingsLike
 from ._wiring import Wiring
 
 
@@ -33,7 +34,10 @@ class LinearSystem(StateModel):
     states : sequence of str, optional
         Names under which to log the states.
     units : dict of str to str, optional
-        Their units.
+        Their units, and those of the readings.
+    readings : sequence of str, or dict of str to str or callable, optional
+        What is measured besides the cost: names of states, or formulas of those, ``y``, ``x`` and
+        ``u``. They are read with the output.
     """
 
     _linear = True
@@ -49,6 +53,7 @@ class LinearSystem(StateModel):
         x0: ArrayLike = 0.0,
         states: Sequence[str] | None = None,
         units: Mapping[str, str] | None = None,
+        readings: ReadingsLike = None,
     ) -> None:
         a, b, c = np.atleast_2d(floats("A", A)), floats("B", B), np.atleast_2d(floats("C", C))
         b = b if b.ndim > 1 else b.reshape(-1, 1)
@@ -67,14 +72,18 @@ class LinearSystem(StateModel):
         self._names, self._units = [str(name) for name in states or ()], table("units", units)
         if isinstance(states, str) or len(self._names) not in (0, n):
             raise ValueError(f"states={brief(states)} does not fit. Give a list of {n} names.")
-        for name in self._units.keys() - self._names:
-            hint = suggest(name, self._names)
-            raise ValueError(f"units names {name!r}, which is not in states. {hint}")
+        sizes = {"y": self.outputs, "x": n, "u": self.inputs}
+        labels = {k: [f"{k}[{i}]" for i in range(size)] for k, size in sizes.items()}
+        self._readings = LabelledReadings(readings, labels | {"x": self._names or labels["x"]})
+        for name in self._units.keys() - (named := [*self._names, *self._readings.names]):
+            hint = suggest(name, named)
+            raise ValueError(f"units names {name!r}, which is not in states or readings. {hint}")
         self._dynamic, self._discrete, self._direct = n > 0, dt is not None, bool(d.any())
 
     def _enter(self, wiring: Wiring, x: Array) -> None:
         n = x.size
         wiring.name_inputs(self._input_names)
+        wiring.units |= {k: self._units[k] for k in self._readings.names if k in self._units}
         for i, name in enumerate(self._names):
             wiring.log(name, x[i : i + 1], self._units.get(name, ""))
         (a, b), (c, d) = np.hsplit(self._state, [n]), np.hsplit(self._output, [n])
@@ -87,7 +96,8 @@ class LinearSystem(StateModel):
         self._enter(wiring, x)
         y = np.zeros(len(self._output))
         output = Routine(_affine, _Affine(matrix=self._output, x=x, u=u, y=y))
-        return Flow(y, output, Routine(_affine, _Affine(matrix=self._state, x=x, u=u, y=dx)))
+        slope = Routine(_affine, _Affine(matrix=self._state, x=x, u=u, y=dx))
+        return Flow(y, output, slope, self._readings.connect(wiring, {"y": y, "x": x, "u": u}))
 
     def _connect(self, wiring: Wiring, u: Array) -> Array:
         x, y, state = self._x0.copy(), np.zeros(len(self._output)), self._state
@@ -99,6 +109,7 @@ class LinearSystem(StateModel):
             state = np.ascontiguousarray(expm(square * wiring.dt)[: x.size])
         record = _Sampled(state=state, output=self._output, x=x, u=u, y=y, ahead=x)
         wiring.stages.append(Routine(_step, record))
+        wiring.stages += self._readings.connect(wiring, {"y": y, "x": x, "u": u})
         return y
 
 
@@ -111,10 +122,17 @@ class TransferFunction(LinearSystem):
         Coefficients, highest power first. s is in rad/s.
     dt : float, optional
         The sample period [s] of a system in z. It is read after its step, as a `LinearSystem` is.
+    readings : dict of str to str or callable, optional
+        What is measured besides the cost, from ``y[0]`` and ``u[0]``.
     """
 
     def __init__(
-        self, numerator: ArrayLike, denominator: ArrayLike, *, dt: float | None = None
+        self,
+        numerator: ArrayLike,
+        denominator: ArrayLike,
+        *,
+        dt: float | None = None,
+        readings: ReadingsLike = None,
     ) -> None:
         top = np.trim_zeros(vector("numerator", numerator), "f")
         bottom = np.trim_zeros(vector("denominator", denominator), "f")
@@ -132,7 +150,7 @@ class TransferFunction(LinearSystem):
         a = np.eye(n, k=-1)
         a[:1] = -bottom[1:]
         c = [top[1:] - top[0] * bottom[1:]]
-        super().__init__(rate * a, rate * np.eye(n, 1), c, top[0], dt=dt)
+        super().__init__(rate * a, rate * np.eye(n, 1), c, top[0], dt=dt, readings=readings)
 
 
 class _Affine(Record):

@@ -2,6 +2,7 @@
 
 from __future__ import annotations
 
+import functools
 from collections.abc import Mapping, Sequence
 from typing import Any, Protocol
 
@@ -12,6 +13,7 @@ from .._kernels import Formula, Routine, Source, check_name
 from ..signals import Constant, SignalLike, as_noise, as_signal
 from ._channels import OwnNoise
 from ._plant import Plant, StateModel
+from ._readings import Readings, ReadingsLike, checked_readings, with_readings
 from ._wiring import Wiring
 
 
@@ -38,6 +40,7 @@ class Model(StateModel):
     outputs: int
 
     _vector = "u"  # what formulas call the inputs
+    _positional: tuple[str, ...] = ("u",)  # for the arguments of a function that name no variable
 
     def __init__(
         self,
@@ -53,6 +56,8 @@ class Model(StateModel):
         optimal_cost: Source | None,
         cost_name: str,
         units: Mapping[str, str] | None,
+        readings: ReadingsLike,
+        returns_readings: bool = False,
     ) -> None:
         self._input_names = list(inputs) if isinstance(inputs, list | tuple) else []
         self.inputs = count("inputs", len(self._input_names) or inputs, most=MAX_INPUTS)
@@ -69,9 +74,23 @@ class Model(StateModel):
             self._variables[check_name("The", name, {*self._variables, *states})] = None
         self._variables = {self._vector: self.inputs} | self._variables | dict(states)
 
+        sources, known = checked_readings(readings), [*self._variables, *self._definitions]
+        listed = [] if isinstance(readings, Mapping) else list(sources)
+        # Those that the cost's function returns. A name such as x[0] is an entry of a variable.
+        self._returned = [name for name in listed if name.partition("[")[0] not in known]
+        for name in () if returns_readings else self._returned:
+            raise ValueError(
+                f"readings names {name!r}, which is no variable of the plant, and has no formula. "
+                f"{suggest(name, known)}"
+            )
+        self._readings = Readings(
+            {name: source for name, source in sources.items() if name not in self._returned},
+            lambda label, source, size: self._formula(label, source, size, *self._positional),
+        )
+
         self._cost_name = str(cost_name)
         self._units = {name: str(unit) for name, unit in table("units", units).items()}
-        named = [*self._input_names, *self._parameters, *states, "cost", self._cost_name]
+        named = [*self._input_names, *self._parameters, *states, *sources, "cost", self._cost_name]
         for name in self._units.keys() - named:
             raise ValueError(f"units names {name!r}, which is not known. {suggest(name, named)}")
         self._units[self._cost_name] = self._units.get("cost", self._units.get(self._cost_name, ""))
@@ -85,7 +104,25 @@ class Model(StateModel):
             raise ValueError(f"{label} depends on {sorted(inside)}. Use only t and the parameters.")
         return formula
 
-    def _formula(self, label: str, source: Source, size: int, *positional: str) -> Formula:
+    def _cost_formula(self, cost: Source) -> Formula:
+        """Its values are the outputs, and then the readings that its function returns."""
+        known = [*self._variables, *self._definitions]
+        unpack = functools.partial(with_readings, self._returned, known) if self._returned else None
+        size = self.outputs + len(self._returned)
+        return self._formula("cost", cost, size, *self._positional, unpack=unpack)
+
+    def _output(
+        self, wiring: Wiring, cost: Formula, ports: Mapping[str, Array]
+    ) -> tuple[Array, Routine]:
+        """The output port, and the routine that fills it."""
+        values = np.zeros(cost.size)
+        for i, name in enumerate(self._returned, self.outputs):
+            wiring.offer(name, values[i : i + 1])
+        return values[: self.outputs], wiring.bind(cost, ports, values)
+
+    def _formula(
+        self, label: str, source: Source, size: int, *positional: str, unpack: Any = None
+    ) -> Formula:
         return Formula(
             label,
             source,
@@ -94,6 +131,7 @@ class Model(StateModel):
             positional=positional,
             definitions=self._definitions,
             compile=self._compile,
+            unpack=unpack,
         )
 
     def _parts(self) -> list[Plant]:
@@ -127,6 +165,6 @@ class Model(StateModel):
             wiring.locate(best := reference(self._optimum, ports), gain)
         if self._optimal_cost:
             wiring.optimal_cost = reference(self._optimal_cost, ports)
-        elif self._optimum and cost and cost.size == 1:
-            wiring.optimal_cost = reference(cost, ports | self._input_ports(best))
+        elif self._optimum and cost and self.outputs == 1:
+            wiring.optimal_cost = reference(cost, ports | self._input_ports(best))[:1]
         return ports

@@ -20,6 +20,7 @@ from .._kernels import (
 from ..signals import SignalLike
 from ._model import Model
 from ._plant import Flow
+from ._readings import ReadingsLike
 from ._solver import Tolerances
 from ._wiring import Wiring
 
@@ -53,7 +54,7 @@ class ODE(Model):
         The best steady input and its cost, from ``t`` and the parameters. They serve only to judge
         runs, and the excess cost needs the second.
     units : dict of str to str, optional
-        Of the named inputs, states and parameters, and of ``"cost"``.
+        Of the named inputs, states, parameters and readings, and of ``"cost"``.
     until : str or callable, optional
         The run ends after the first sample at which this is zero or more.
     rtol, atol : float
@@ -64,7 +65,11 @@ class ODE(Model):
     max_step : float, optional
         The longest step of the solver [s]. Give the length of the shortest pulse, if it is smooth
         or inside a function. Those that expressions make from switches are found without it.
+    readings : sequence of str, or dict of str to str or callable, optional
+        As for `StaticMap`, and of the states too. They are read with the cost.
     """
+
+    _positional = ("x", "u")
 
     def __init__(
         self,
@@ -87,6 +92,7 @@ class ODE(Model):
         atol: float = 1e-10,
         stiff: bool | None = None,
         max_step: float | None = None,
+        readings: ReadingsLike = None,
     ) -> None:
         taken = {"t"} if isinstance(inputs, list | tuple) else {"t", "u"}
         self._names = (
@@ -113,9 +119,11 @@ class ODE(Model):
             optimal_cost=optimal_cost,
             cost_name=cost_name,
             units=units,
+            readings=readings,
+            returns_readings=callable(cost),
         )
         self._split(dynamics, size)
-        self._cost = self._formula("cost", cost, self.outputs, "x", "u")
+        self._cost = self._cost_formula(cost)
         self._until = None if until is None else self._formula("until", until, 1, "x", "u")
         self._tolerances = Tolerances.checked(rtol, atol, stiff, max_step)
 
@@ -148,7 +156,7 @@ class ODE(Model):
         for i, name in enumerate(self._names or [f"x[{i}]" for i in range(x.size)]):
             ports[name] = x[i : i + 1]
             wiring.log(name, ports[name], self._units.get(name, ""))
-        y, margin = np.zeros(self.outputs), np.zeros(1)
+        margin = np.zeros(1)
         checks = (
             (self._until.routine(ports, margin), Routine(_stop, _Until(margin=margin)))
             if self._until
@@ -157,8 +165,9 @@ class ODE(Model):
         held = np.zeros(len(self._held_names))
         prepare = wiring.bind(self._held, ports, held) if self._held else None
         ready = ports | {name: held[i : i + 1] for i, name in enumerate(self._held_names)}
-        output, slope = wiring.bind(self._cost, ports, y), wiring.bind(self._dynamics, ready, dx)
-        return Flow(y, output, slope, checks, prepare)
+        y, output = self._output(wiring, self._cost, ports)
+        slope = wiring.bind(self._dynamics, ready, dx)
+        return Flow(y, output, slope, (*self._readings.connect(wiring, ports), *checks), prepare)
 
 
 class _Until(Record):

@@ -46,6 +46,7 @@ class Plant(Immutable, abc.ABC):
     _dynamic = True  # whether the output depends on past inputs
     _linear = False  # whether small changes pass alike at every operating point
     _measures = False  # whether it is a sensor
+    _aside = False  # whether it acts on readings alone, so that the signal passes it by
     _implied = False  # whether it stands for the `noise` argument of the block before it
     _direct = False  # whether it is known to pass a part of its input on at once
     _discrete = False  # whether its state moves in steps
@@ -85,7 +86,7 @@ class Flow(NamedTuple):
     y: Array
     output: Routine
     slope: Routine | None = None
-    checks: tuple[Routine, ...] = ()
+    after: tuple[Routine, ...] = ()  # run once a sample, as soon as `y` is read
     prepare: Routine | None = None  # what `slope` needs that changes only with the input
 
 
@@ -103,7 +104,7 @@ class StateModel(Plant):
             joint = Stepped([self], ahead=True) if self._discrete else Integrated([self])
             return joint._connect(wiring, u)
         flow = self._flow(wiring, u, wiring.time, self._x0, self._x0)
-        wiring.stages.append(flow.output)
+        wiring.stages += [flow.output, *flow.after]
         return flow.y
 
 
@@ -115,7 +116,7 @@ class Series(Plant):
     Wiener-Hammerstein plant. Discrete-time blocks join likewise. An `Actuator`, a `Sensor` or an
     `FMU` takes the value that reaches it at the end of the sample. The noise-free cost is the
     signal ahead of the first `Sensor` that follows the last map or ODE. Only sensors may follow a
-    block that has `noise`.
+    block that has `noise`. The readings of all blocks are the plant's.
 
     Parameters
     ----------
@@ -155,7 +156,8 @@ class Series(Plant):
 
     def _connect(self, wiring: Wiring, u: Array) -> Array:
         wiring.cost_map = next((b for b in reversed(self.blocks) if not b._linear), None)
-        for block in _joined(self.blocks):
+        aside = [block for block in self.blocks if block._aside]
+        for block in _joined([block for block in self.blocks if not block._aside]) + aside:
             u = block._connect(wiring, u)
         return u
 
@@ -228,7 +230,7 @@ class Integrated(Plant):
         tolerances = strictest([block._tolerances for block in self.blocks if block._tolerances])
         stage, record = solver(slopes, x, dx, clock, wiring.time, wiring.dt, tolerances)
         wiring.cautions.append(functools.partial(unresolved, record))
-        wiring.stages += [stage, *outputs, *(check for flow in flows for check in flow.checks)]
+        wiring.stages += [stage, *outputs, *(each for flow in flows for each in flow.after)]
         return flows[-1].y
 
 
@@ -241,12 +243,13 @@ class Stepped(Plant):
     def _connect(self, wiring: Wiring, u: Array) -> Array:
         flows, x, following, clock = _stack(self.blocks, wiring, u)
         outputs = [flow.output for flow in flows]
+        reading = [*outputs, *(each for flow in flows for each in flow.after)]
         wiring.stages += [
             Routine(_set_clock, _Clock(clock=clock, time=wiring.time)),
-            *(outputs[:-1] if self.ahead else outputs),
+            *(outputs[:-1] if self.ahead else reading),
             *(flow.slope for flow in flows if flow.slope),
             Routine(_commit, _Step(x=x, following=following, clock=clock, dt=wiring.dt)),
-            *(outputs if self.ahead else []),
+            *(reading if self.ahead else []),
         ]
         return flows[-1].y
 

@@ -11,6 +11,7 @@ from .._kernels import Source
 from ..signals import SignalLike
 from ._model import Model
 from ._plant import Flow
+from ._readings import ReadingsLike
 from ._wiring import Wiring, product
 
 
@@ -42,7 +43,12 @@ class StaticMap(Model):
     cost_name : str
         What figures call the cost.
     units : dict of str to str, optional
-        Of the named inputs, the parameters and ``"cost"``.
+        Of the named inputs, the parameters, the readings and ``"cost"``.
+    readings : sequence of str, or dict of str to str or callable, optional
+        What is measured besides the cost, each one number. List names of parameters, definitions
+        or inputs, or give each name a formula like that of the cost. If `cost` is a function, the
+        list may have further names, which it returns as in ``(cost, {"heat": value})``, or, to be
+        compiled, in their order as in ``(cost, value)``.
     """
 
     _dynamic = False
@@ -61,6 +67,7 @@ class StaticMap(Model):
         outputs: int = 1,
         cost_name: str = "cost",
         units: Mapping[str, str] | None = None,
+        readings: ReadingsLike = None,
     ) -> None:
         super().__init__(
             inputs,
@@ -74,8 +81,10 @@ class StaticMap(Model):
             optimal_cost=optimal_cost,
             cost_name=cost_name,
             units=units,
+            readings=readings,
+            returns_readings=callable(cost),
         )
-        self._cost = self._formula("cost", cost, self.outputs, self._vector)
+        self._cost = self._cost_formula(cost)
 
     def _flow(self, wiring: Wiring, u: Array, time: Array, x: Array, dx: Array) -> Flow:
         gain = wiring.gain
@@ -85,5 +94,5 @@ class StaticMap(Model):
         if wiring.ideal and wiring.cost_map is self and unmixed and self.outputs == 1:
             # Each input's lag is the same whatever the slope, so any slope will show it.
             return Flow(*product(np.ones((1, u.size)), u))
-        y = np.zeros(self.outputs)
-        return Flow(y, wiring.bind(self._cost, ports, y))
+        y, output = self._output(wiring, self._cost, ports)
+        return Flow(y, output, after=self._readings.connect(wiring, ports))

@@ -8,9 +8,11 @@ from typing import Any, Final, NamedTuple
 
 import numpy as np
 
-from .._checks import Array
+from .._checks import Array, suggest
 from .._kernels import Code, Formula, Matrix, Port, Record, Routine
 from ..signals import Constant, Signal
+
+_ROUNDING = 1e-12  # of a steady gain of one
 
 
 class Feed(NamedTuple):
@@ -32,7 +34,7 @@ class Binding(NamedTuple):
 class Wiring:
     """What the blocks of a plant add to, in order, as they are connected.
 
-    An `ideal` wiring leaves out noise, rounding and drift, so that only the dynamics remain.
+    An `ideal` wiring leaves out noise, rounding, drift and readings. Only the dynamics remain.
     """
 
     def __init__(self, inputs: int, dt: float, *, ideal: bool = False) -> None:
@@ -44,6 +46,9 @@ class Wiring:
         self.bindings: dict[Routine, Binding] = {}
         self.states: dict[str, Array] = {}
         self.signals: dict[str, Array] = {}
+        self.readings: dict[str, Array] = {}  # as they truly are
+        self.measured_readings: dict[str, Array] = {}  # behind their sensors
+        self.applied: Array | None = None  # what an actuator reports that it did
         self.units: dict[str, str] = {}
         self.input_names: list[str] | None = None
         self.cost_name = "cost"
@@ -85,10 +90,33 @@ class Wiring:
         name = _unique(name, self.states)
         self.states[name], self.units[name] = cell, unit
 
+    def offer(self, name: str, cell: Array) -> None:
+        """Make `cell` the reading of this `name`."""
+        if name in self.readings:
+            raise ValueError(f"Two blocks of the plant have the reading {name!r}. Rename one.")
+        self.readings[name] = self.measured_readings[name] = cell
+
+    def measured(self, name: str, label: str) -> Array:
+        """The cell of a reading behind its sensors so far. `label` says who asks for it."""
+        if name not in self.readings:
+            remedy = f"It has none: give it readings={{{name!r}: ...}}."
+            raise ValueError(
+                f"{label} names {name!r}, which is no reading of the plant. "
+                f"{suggest(name, self.readings) if self.readings else remedy}"
+            )
+        return self.measured_readings[name]
+
+    def carries_probe(self, size: int) -> bool:
+        """Whether the present port, of this `size`, settles at the probe itself."""
+        return (
+            self.gain is not None
+            and self.gain.shape == (size, size)
+            and (np.allclose(self.gain, np.eye(size), rtol=0, atol=_ROUNDING))
+        )
+
     def name_inputs(self, names: Sequence[str]) -> None:
         """Give the probe the `names` of a block's inputs, if it reaches them unchanged."""
-        same = self.gain is not None and np.array_equal(self.gain, np.eye(len(names)))
-        if same and not self.input_names:
+        if self.carries_probe(len(names)) and not self.input_names:
             self.input_names = list(names)
 
     def maps(self) -> None:

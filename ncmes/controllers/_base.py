@@ -21,7 +21,7 @@ from ..exploration import Sequence
 from . import _checkpoint, _supervisor
 from ._assembly import Limits, assemble, reading_names, within_bounds
 from ._law import LARGEST_AMPLITUDE, LARGEST_COST, Law
-from ._readings import values_of
+from ._readings import RefusesReadings, values_of
 from ._scan import IDLE, check_range, plan
 from ._setting import Setting
 from ._status import Status, status
@@ -34,7 +34,7 @@ _MACHINERY |= {"_probe", "_measured", "_names"}
 
 
 @dataclass(eq=False)
-class Controller(abc.ABC):
+class Controller(RefusesReadings, abc.ABC):
     """An extremum-seeking controller: `ask` for a probe, apply it, and `tell` the cost.
 
     Every controller takes the arguments below. Its `amplitude`, `bounds` and `max_step` may be
@@ -277,7 +277,9 @@ class Controller(abc.ABC):
             number("amplitude", own["amplitude"].max(), most=LARGEST_AMPLITUDE)
         law = self.law()
         for name, value in self.settings.items():
-            if isinstance(value, np.ndarray | list):
+            if isinstance(value, list) and all(isinstance(entry, str) for entry in value):
+                own[name] = tuple(value)
+            elif isinstance(value, np.ndarray | list):
                 own[name] = Setting.of(name, value)
         limits, x0 = Limits(low, high, max_step), np.array(self.x0)
         amplitude = self._fitted_amplitude() if "amplitude" in own else None

@@ -10,8 +10,9 @@ from .._checks import Array
 from .._kernels import Callback, Code, Record, Routine, raised, real_values
 from ._base import Controller
 from ._diagnosis import Diagnosis
-from ._law import LARGEST_COST, Loop
+from ._law import LARGEST_COST, Loop, clamp
 from ._queries import AskTell, Description, describe, duplicate, estimate_of
+from ._readings import takes
 from ._supervisor import has_settled
 
 
@@ -29,6 +30,7 @@ class Connection:
     description: Description
     routine: Routine
     measured: Array  # shape (1,)
+    readings: Array  # those of the description's constraints, and then of its disturbances
     probe: Array
     estimate: Array
     move: Array  # over the last window
@@ -37,6 +39,10 @@ class Connection:
     def rejected(self) -> int:
         """The number of bad samples."""
         return self.controller.status.rejected if isinstance(self.controller, Controller) else 0
+
+    def read_back(self) -> Array | None:
+        """The port for what was applied, or None if that is of no use. This may renew `routine`."""
+        return None
 
     def settling(self) -> Routine:
         """A routine that returns `Code.STOPPED` once the controller has settled."""
@@ -82,8 +88,17 @@ def connection(controller: AskTell) -> Connection:
 
 
 def law_alone(controller: Controller) -> Connection:
-    """Connect a copy of `controller`'s compiled law, whatever its class does in ask and tell."""
-    return _Compiled(duplicate(controller))
+    """Connect a copy of `controller`'s compiled law, whatever its class does in ask and tell.
+
+    It needs no readings. They stand still, within their limits.
+    """
+    alone = _Compiled(duplicate(controller))
+    alone.readings[:] = 0.0
+    for i, (low, high) in enumerate(alone.description.constraints.values()):
+        room = min((high - low) / 2, 1 + min(abs(low), abs(high)))
+        alone.readings[i] = clamp(0.0, low + room, high - room)
+    alone.description = alone.description._replace(constraints={}, disturbances=())
+    return alone
 
 
 class _Settling(Record):
@@ -96,11 +111,19 @@ def _stop_if_settled(b: _Settling) -> int:
 
 
 class _Compiled(Connection):
+    controller: Controller
+
     def __init__(self, controller: Controller) -> None:
         self.controller, self.description = controller, describe(controller)
         self._supervisor = s = controller._supervisor
         self.routine, self.measured = controller._routine, s.measured
         self.probe, self.estimate, self.move = s.loop.probe, s.loop.estimate, s.loop.move
+        self.readings, s.readback.given = s.loop.readings, False
+
+    def read_back(self) -> Array:
+        self.controller._take_samples_in_full()
+        self.routine, self._supervisor.readback.given = self.controller._routine, True
+        return self._supervisor.readback.applied
 
     @property
     def rejected(self) -> int:
@@ -120,12 +143,22 @@ class _Interpreted(Connection):
         self.controller, self.description = controller, describe(controller)
         self.routine, self.measured, self._rejected = Callback(self._step), np.zeros(1), 0
         self.probe, self.estimate, self.move = np.zeros((3, self.description.inputs))
+        self._names = [*self.description.constraints, *self.description.disturbances]
+        self.readings = np.full(len(self._names), np.nan)
+        self._applied: Array | None = None
         self._read()
+
+    def read_back(self) -> Array | None:
+        if takes(self.controller.tell, applied=None):
+            self._applied = self.probe.copy()
+        return self._applied
 
     def _step(self) -> int:
         cost, before = float(self.measured[0]), self.estimate.copy()
         self._rejected += not abs(cost) <= LARGEST_COST
-        self.controller.tell(cost)
+        told = [dict(zip(self._names, self.readings.tolist(), strict=True))] if self._names else []
+        applied = {} if self._applied is None else {"applied": self._applied.copy()}
+        self.controller.tell(cost, *told, **applied)
         self._read()
         if not np.isfinite(self.probe).all():
             return Code.DIVERGED

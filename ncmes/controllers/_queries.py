@@ -13,11 +13,16 @@ from numpy.typing import ArrayLike
 from .._checks import MAX_INPUTS, Array, brief, count, flag, number, vector
 from ..exploration import Sequence
 from ._base import Controller, changed
+from ._readings import checked_constraints, checked_names, takes
 
 
 @runtime_checkable
 class AskTell(Protocol):
-    """All that a closed loop needs. It also uses `estimate`, `dt` and `maximize`, if they exist."""
+    """All that a closed loop needs. It also uses `estimate`, `dt` and `maximize`, if they exist.
+
+    The readings that its `constraints` and `disturbances` name come as the second argument of
+    `tell`, and a readback as ``applied``, if `tell` takes that.
+    """
 
     def ask(self) -> ArrayLike: ...
 
@@ -44,6 +49,8 @@ class Description(NamedTuple):
     delay: float = 0.0  # that it allows for [steps]
     step_size: float | None = None  # h, of Algorithm 1
     expects_lag: bool = False  # whether it is meant to probe faster than the plant answers
+    constraints: Mapping[str, tuple[float, float]] = {}  # with infinity for an open end
+    disturbances: tuple[str, ...] = ()
 
 
 def describe(controller: object) -> Description:
@@ -66,7 +73,23 @@ def describe(controller: object) -> Description:
         delay=delay,
         step_size=getattr(s.law, "step_size", None) if sequence else None,
         expects_lag=getattr(controller, "_expects_lag", False),
+        **_named_readings(controller, controller._law),
     )
+
+
+def _named_readings(controller: AskTell, owner: object) -> dict[str, Any]:
+    """The `constraints` and `disturbances` of `owner`, which `controller` must be able to take."""
+    constraints, disturbances = (getattr(owner, k, None) for k in ("constraints", "disturbances"))
+    if constraints is None and disturbances is None:
+        return {}
+    limits = checked_constraints(constraints)
+    others = checked_names("disturbances", disturbances, list(limits))
+    if (limits or others) and not takes(controller.tell, 0.0, {}):
+        raise TypeError(
+            f"{type(controller).__name__} names the readings {[*limits, *others]}, but its tell "
+            "takes only the cost. Write it as tell(cost, readings), or use SelfTuningESC."
+        )
+    return {"constraints": limits, "disturbances": tuple(others)}
 
 
 def _describe_foreign(controller: object) -> Description:
@@ -87,6 +110,7 @@ def _describe_foreign(controller: object) -> Description:
         amplitude=np.zeros(n),
         low=np.full(n, -np.inf),
         high=np.full(n, np.inf),
+        **_named_readings(twin, twin),
     )
 
 

@@ -2,15 +2,43 @@
 
 from __future__ import annotations
 
+import inspect
 import math
-from collections.abc import Mapping, Sequence
-from typing import Any
+from collections.abc import Callable, Container, Mapping, Sequence
+from typing import Any, Self
 
 import numpy as np
 
 from .._checks import Array, brief, intervals, suggest
 from .._kernels import real_values
 from ._law import LARGEST_COST
+
+
+class RefusesReadings:
+    """Gives a controller that takes no `constraints` or `disturbances` an error with a remedy."""
+
+    def __new__(cls, *_: Any, **settings: Any) -> Self:
+        refuse_readings(cls.__name__, cls.__init__, settings)
+        return super().__new__(cls)
+
+
+def refuse_readings(name: str, make: Callable[..., Any], settings: Container[str]) -> None:
+    """Raise if `settings` names readings, which the controller that `make` makes cannot use."""
+    for key, use in ("constraints", "keep limits on"), ("disturbances", "make use of"):
+        if key in settings and not takes(make, **{key: None}):
+            raise TypeError(
+                f"{name} takes no {key}, since it cannot {use} readings. Use SelfTuningESC, whose "
+                'kind is "self-tuning".'
+            )
+
+
+def takes(function: Callable[..., Any], *args: Any, **kwargs: Any) -> bool:
+    """Whether `function` has a place for these arguments."""
+    try:
+        inspect.signature(function).bind_partial(*args, **kwargs)
+    except (TypeError, ValueError):  # the latter if it is written in C
+        return False
+    return True
 
 
 def checked_constraints(constraints: Any) -> dict[str, tuple[float, float]]:

@@ -8,14 +8,17 @@ from typing import TYPE_CHECKING, Any, NoReturn
 
 import numpy as np
 
-from .._checks import Array, brief
-from ..controllers import Controller, memory, recall
+from .._checks import Array, brief, flag
+from ..controllers import Controller, describe, memory, recall
+from ..simulation import control_labels
 
 if TYPE_CHECKING:
     from control import NonlinearIOSystem
 
 
-def to_control(controller: Controller, *, name: str | None = None) -> NonlinearIOSystem:
+def to_control(
+    controller: Controller, *, name: str | None = None, applied: bool = False
+) -> NonlinearIOSystem:
     """Make a discrete-time block for python-control's ``interconnect``.
 
     At step k the block puts out the probe, and then takes the cost::
@@ -32,24 +35,28 @@ def to_control(controller: Controller, *, name: str | None = None) -> NonlinearI
         It is copied, with its present state, and is not changed.
     name : str, optional
         The system's name in the diagram.
+    applied : bool
+        Add the inputs ``applied[i]``, for what the actuator really did.
 
     Returns
     -------
     control.NonlinearIOSystem
         With the controller's `dt`, the input ``cost``, and the outputs ``u[i]`` and
-        ``estimate[i]``. An initial state of zeros, which is python-control's default, stands for
-        the controller as it was handed over. The last state of one response continues it exactly.
-        Any other state is refused.
+        ``estimate[i]``. Each reading in its `constraints` and `disturbances` is a further input of
+        that name, with underscores for dots. An initial state of zeros, which is python-control's
+        default, stands for the controller as it was handed over. The last state of one response
+        continues it exactly. Any other state is refused.
     """
     if not isinstance(controller, Controller):
         raise TypeError(f"controller={brief(controller)} is not a controller. Try NCM(x0, 0.1).")
     import control
 
     flat = _Flat(controller)
+    readback = [f"applied[{i}]" for i in range(controller.inputs) if flag("applied", applied)]
     return control.nlsys(
         flat.update,
         flat.output,
-        inputs=["cost"],
+        inputs=control_labels(["cost", *flat.readings, *readback]),
         outputs=[
             f"{signal}[{i}]" for signal in ("u", "estimate") for i in range(controller.inputs)
         ],
@@ -74,6 +81,8 @@ class _Flat:
 
     def __init__(self, controller: Controller) -> None:
         self._controller = copy.deepcopy(controller)
+        named = describe(controller)
+        self.readings = [*named.constraints, *named.disturbances]
         self._places: dict[str, Any] = {}
         self.labels = ["ncmes_checksum"]
         for name, value in memory(controller).items():
@@ -88,16 +97,18 @@ class _Flat:
         self._layout = zlib.crc32(" ".join(self.labels).encode())
         self._initial = self._packed()
 
-    def update(self, t: float, x: Array, cost: Array, params: Any) -> Array:
+    def update(self, t: float, x: Array, told: Array, params: Any) -> Array:
         x = self._valid(x)
         try:
             recall(self._controller, {name: x[place] for name, place in self._places.items()})
         except ValueError as error:
             self._refuse(x, f": {error}")
-        self._controller.tell(cost[0])
+        cost, readings, applied = np.split(told, [1, 1 + len(self.readings)])
+        named = [dict(zip(self.readings, readings, strict=True))] if self.readings else []
+        self._controller.tell(cost[0], *named, **{"applied": applied} if applied.size else {})
         return self._packed()
 
-    def output(self, t: float, x: Array, cost: Array, params: Any) -> Array:
+    def output(self, t: float, x: Array, told: Array, params: Any) -> Array:
         return self._valid(x)[self._shown]
 
     def _valid(self, x: Array) -> Array:

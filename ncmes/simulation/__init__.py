@@ -15,6 +15,7 @@ from ._parallel import copies as copies
 from ._parallel import cores as cores
 from ._parallel import gather as gather
 from ._result import Result, load_result
+from ._result import control_labels as control_labels
 from ._simulate import length as length
 from ._simulate import simulate
 from ._stop import Stop

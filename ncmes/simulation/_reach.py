@@ -46,7 +46,9 @@ class Reach:
             (place, kind, name)
             for place, part in enumerate(self._parts)
             for (kind, name), (off, _) in _EFFECTS.items()
-            if isinstance(part, kind) and not np.array_equal(getattr(part, name), off)
+            if isinstance(part, kind)
+            and not part._aside
+            and not np.array_equal(getattr(part, name), off)
         ]
         samples = c.inputs * _WINDOWS * c.window * c.hold
         affordable = samples <= min(budget, MOST_VALUES / c.inputs)

@@ -81,7 +81,9 @@ def swing(controller: Controller, centre: Array, windows: int) -> Array | None:
     c = describe(controller)
     flat, window = np.zeros(c.inputs), c.window * c.hold
     plant, skipped = _LaggedBowl(flat, flat, np.ones((1, c.inputs))), 2 * window
-    found = _rehearse(varied(controller, x0=centre), plant, skipped + windows * window, 1)
+    found = _rehearse(
+        varied(controller, x0=centre, scan=None), plant, skipped + windows * window, 1
+    )
     return None if found is None else found.u[skipped:] - centre
 
 
@@ -114,7 +116,7 @@ def rehearsed_gains(controller: Controller, responses: Array) -> Array:
 
     try:
         bounds = [(None, None) if amplitude else (0, 0) for amplitude in c.amplitude]
-        free = varied(controller, x0=np.zeros(c.inputs), bounds=bounds)
+        free = varied(controller, x0=np.zeros(c.inputs), bounds=bounds, scan=None)
     except (ValueError, TypeError):  # a user's law may need its bounds
         return unknown
     at_once = np.ones((1, c.inputs))

@@ -19,7 +19,10 @@ if TYPE_CHECKING:
     from control import TimeResponseData
     from matplotlib.figure import Figure
 
-_SERIES = ("u", "estimate", "measured", "cost", "optimum", "optimal_cost")
+_SERIES = ("u", "estimate", "measured", "cost", "optimum", "optimal_cost", "applied")
+# Tables of series by name, each with the dimension that the names run along in a dataset.
+_GROUPS = {"states": "state", "signals": "signal"}
+_GROUPS |= {"readings": "reading", "measured_readings": "reading"}
 _FACTS = ("mean_cost", "mean_optimal_cost", "steps", "dt", "maximize", "rejected", "outcome")
 _FACTS += ("every", "message", "cost_name", "units")  # type: ignore[assignment]
 _REMARKS = ("trouble", "traceback")  # attributes of a file, where there is something to say
@@ -39,6 +42,12 @@ class Result:
         If the plant knows them.
     states, signals : dict of str to ndarray, shape (k,)
         The plant's named states, and those of its parameters that vary.
+    readings, measured_readings : dict of str to ndarray, shape (k,)
+        What the plant measures besides the cost: the true values, and those behind the sensors.
+    constraints : dict of str to (low, high)
+        The controller's limits on readings, with infinity for an open end.
+    applied : ndarray of shape (k, n), or None
+        What an actuator with a readback did.
     final_estimate : ndarray, shape (n,)
     mean_cost, mean_optimal_cost : float
         Over all samples, kept or not. The second is None if the plant does not know it.
@@ -73,6 +82,10 @@ class Result:
     optimal_cost: Array | None = None
     states: dict[str, Array] = field(default_factory=dict)
     signals: dict[str, Array] = field(default_factory=dict)
+    readings: dict[str, Array] = field(default_factory=dict)
+    measured_readings: dict[str, Array] = field(default_factory=dict)
+    constraints: dict[str, tuple[float, float]] = field(default_factory=dict)
+    applied: Array | None = None
     final_estimate: Array
     mean_cost: float
     mean_optimal_cost: float | None
@@ -153,7 +166,8 @@ class Result:
         """The samples as a table, with a row for each, indexed by time [s].
 
         A parameter has the columns ``u[name]``, ``estimate[name]`` and ``optimum[name]``, with
-        its number if it has no name. States and signals go by their own names.
+        its number if it has no name, and ``applied[name]`` with a readback. A reading has
+        ``reading[name]`` and ``measured[name]``. States and signals go by their own names.
         """
         import pandas as pd
 
@@ -164,6 +178,9 @@ class Result:
                 columns |= {f"{name}[{key}]": values[:, i] for i, key in enumerate(keys)}
             elif values is not None:
                 columns[name] = values
+        for name, values in self.readings.items():
+            columns[f"reading[{name}]"] = values
+            columns[f"measured[{name}]"] = self.measured_readings[name]
         for name, values in [*self.states.items(), *self.signals.items()]:
             while name in columns or name == "time":
                 name += "_"
@@ -183,30 +200,35 @@ class Result:
             "time": ("time", self.time, {"units": "s"}),
             "input": list(self.input_names),
         }
-        for group in ("states", "signals"):
+        for group, along in _GROUPS.items():
             if named := getattr(self, group):
                 units = [self.units.get(name, "") for name in named]
-                data[group] = ("time", group[:-1]), np.column_stack(list(named.values()))
-                coords |= {group[:-1]: list(named), f"{group[:-1]}_unit": (group[:-1], units)}
+                data[group] = ("time", along), np.column_stack(list(named.values()))
+                coords |= {along: list(named), f"{along}_unit": (along, units)}
+        if self.constraints:
+            limits = [self.constraints.get(name, (-np.inf, np.inf)) for name in self.readings]
+            data["constraints"] = ("reading", "end"), np.array(limits)
+            coords["end"] = ["low", "high"]
         facts = json.dumps({name: getattr(self, name) for name in _FACTS})
         attrs = {"format": 1, "content": "result", "facts": facts}
         attrs |= {name: text for name in _REMARKS if (text := getattr(self, name))}
         return xr.Dataset(data, coords, attrs)
 
     def to_control(self) -> TimeResponseData:
-        """The run as python-control's response: `u` in; costs and estimates out.
+        """The run as python-control's response: `u` in; costs, estimates and readings out.
 
         Its times are the ends of the samples, where all is read. Each `u` was held until then.
         """
         from control import TimeResponseData
 
         n = len(self.input_names)
+        outputs = ["measured", "cost", *(f"estimate[{i}]" for i in range(n))]
         return TimeResponseData(
             self.time + self.dt,
-            np.vstack([self.measured, self.cost, self.estimate.T]),
+            np.vstack([self.measured, self.cost, self.estimate.T, *self.readings.values()]),
             np.array(list(self.states.values())) if self.states else None,
             self.u.T,
-            output_labels=["measured", "cost", *(f"estimate[{i}]" for i in range(n))],
+            output_labels=control_labels([*outputs, *self.readings]),
             state_labels=list(self.states) or None,
             input_labels=[f"u[{i}]" for i in range(n)],
             sysname="ncmes",
@@ -220,6 +242,17 @@ class Result:
         return f"Result({', '.join(f'{k}={v!r}' for k, v in self.summary().items())})"
 
 
+def control_labels(names: list[str]) -> list[str]:
+    """The `names` as python-control takes them: without dots, and each once."""
+    labels: list[str] = []
+    for name in names:
+        label = name.replace(".", "_")
+        while label in labels:
+            label += "_"
+        labels.append(label)
+    return labels
+
+
 def load_result(path: StrPath) -> Result:
     """Read a result that `Result.save` or ``ncmes run`` wrote."""
     data = read_dataset(path, "result")
@@ -227,12 +260,13 @@ def load_result(path: StrPath) -> Result:
         k: data[k].to_numpy() for k in (*_SERIES, "final_estimate") if k in data
     }
     groups: dict[str, Any] = {
-        group: dict(
-            zip(data[group[:-1]].to_numpy().tolist(), data[group].to_numpy().T, strict=True)
-        )
-        for group in ("states", "signals")
+        group: dict(zip(data[along].to_numpy().tolist(), data[group].to_numpy().T, strict=True))
+        for group, along in _GROUPS.items()
         if group in data
     }
+    if "constraints" in data:
+        limits = zip(groups["readings"], data["constraints"].to_numpy().tolist(), strict=True)
+        fields["constraints"] = {k: tuple(ends) for k, ends in limits if np.isfinite(ends).any()}
     fields |= {name: data.attrs[name] for name in _REMARKS if name in data.attrs}
     names = tuple(data["input"].to_numpy().tolist())
     return Result(**fields, **groups, **json.loads(data.attrs["facts"]), input_names=names)

@@ -6,6 +6,7 @@ import math
 import time
 import warnings
 import zlib
+from collections import defaultdict
 from collections.abc import Callable
 from concurrent.futures import Future, ThreadPoolExecutor
 from typing import Any
@@ -19,6 +20,7 @@ from ..controllers import Connection
 from ..signals import child
 from ._cautions import cautions
 from ._errors import keep_traceback, located, user_traceback
+from ._handover import addresses, handover
 from ._loop import CHUNK, SUMS, ClosedLoop, loop
 from ._parallel import stop_if_abandoned
 from ._result import Result
@@ -79,6 +81,13 @@ class Run:
                 )
         self._traced = {("states", name): port for name, port in wiring.states.items()}
         self._traced |= {("signals", name): port for name, port in wiring.signals.items()}
+        for name, port in wiring.readings.items():
+            self._traced["readings", name] = port
+            if wiring.measured_readings[name] is not port:
+                self._traced["measured_readings", name] = wiring.measured_readings[name]
+        if wiring.applied is not None:
+            self._traced["known", "applied"] = wiring.applied
+        stages = wiring.stages + handover(wiring, controller)
         sums = np.zeros(len(SUMS))
         if self._metered:
             self._traced["known", "sums"] = sums
@@ -88,9 +97,7 @@ class Run:
         else:
             for reference in wiring.references:
                 reference()
-        taps = [
-            port.ctypes.data + 8 * i for port in self._traced.values() for i in range(port.size)
-        ]
+        taps = addresses(list(self._traced.values()))
 
         rows, width = -(-self.steps // self.every), 8 * (2 * n + 3 + len(taps))
         if rows * width > MAX_LOG_BYTES:
@@ -101,12 +108,12 @@ class Run:
             )
         swing = self.amplitude
         self.state = ClosedLoop(
-            stages=wiring.stages + (wiring.references if wiring.moves else []),
+            stages=stages + (wiring.references if wiring.moves else []),
             controller=controller.routine,
             stops=stop._routines(controller, wiring.time) if stop else [],
-            feeds=np.array([feed.cell.ctypes.data for feed in wiring.feeds], dtype=np.int64),
+            feeds=addresses([feed.cell for feed in wiring.feeds]),
             drive=np.empty((len(wiring.feeds), min(self.steps, 2 * CHUNK))),
-            taps=np.array(taps, dtype=np.int64),
+            taps=taps,
             time=wiring.time,
             dt=wiring.dt,
             probe=controller.probe,
@@ -250,7 +257,7 @@ class Run:
         return np.vstack([self._logs()["known"]["sums"][1:], self.state.sums])
 
     def _logs(self) -> dict[str, dict[str, Array]]:
-        logs: dict[str, dict[str, Array]] = {"states": {}, "signals": {}, "known": {}}
+        logs: dict[str, dict[str, Array]] = defaultdict(dict)
         rows, start = -(-self.state.done // self.every), 0
         for (group, name), port in self._traced.items():
             columns = self.state.tap_log[:rows, start : (start := start + port.size)]
@@ -279,6 +286,10 @@ class Run:
             optimal_cost=None if best is None else best[:, 0],
             states=logs["states"],
             signals=logs["signals"],
+            readings=logs["readings"],
+            measured_readings=logs["readings"] | logs["measured_readings"],
+            applied=logs["known"].get("applied"),
+            constraints=dict(self.controller.description.constraints),
             final_estimate=self.controller.estimate.copy(),
             mean_cost=cost / good if good else math.nan,
             mean_optimal_cost=optimal / good if good and best is not None else None,

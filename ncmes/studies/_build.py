@@ -17,12 +17,13 @@ from .. import blocks, exploration, signals
 from .._checks import brief, choice, flag, suggest
 from .._files import existing
 from ..blocks import Plant, Series
-from ..controllers import KINDS, AskTell
+from ..controllers import KINDS, AskTell, refuse_readings
 from ..exploration import Family, Functions, Sequence
 from ..simulation import ended_a_run, located
 from ._settings import Settings, code_reference
 
 _Maker = Callable[..., Any]
+_NAMED_FREELY = ("readings", "units")  # tables in which a key such as "column" marks no signal
 
 
 class ScenarioError(ValueError):
@@ -152,7 +153,8 @@ def _arguments(make: _Maker, table: Settings, where: str) -> Settings:
     parameters = inspect.signature(make).parameters
     wants = [k for k, p in parameters.items() if str(p.annotation).startswith("SignalLike")]
     return {
-        key: _with_signals(value, f"{where}.{key}", key in wants) for key, value in table.items()
+        key: value if key in _NAMED_FREELY else _with_signals(value, f"{where}.{key}", key in wants)
+        for key, value in table.items()
     }
 
 
@@ -183,6 +185,7 @@ def build_controller(value: Any, where: str = "controller") -> Any:
             with at(f"{where}.sequence"):
                 n = np.size(table["x0"])
                 table["sequence"] = build_sequence(table["sequence"], n, table.get("functions"))
+        refuse_readings(make.__name__, make, table)
         controller = call(make, table)
         if not isinstance(controller, AskTell):
             raise TypeError(

@@ -29,6 +29,18 @@ def scratch(tmp_path, monkeypatch):
     return folder
 
 
+def test_any_variable_can_be_a_reading(tank):
+    formulas = {"level": "level", "room": "target - level", "twice": lambda level: 2 * level}
+    level = 1 - np.exp(-2 * np.arange(1, 6))
+    result = open_loop(FMU(tank, "inflow", "loss", readings=formulas), np.ones(5))
+    assert_allclose(list(result.readings.values()), [level, 2 - level, 2 * level])
+    assert result.units["level"] == "m"
+    listed = open_loop(FMU(tank, "inflow", "loss", readings=["loss", "level"]), np.ones(5))
+    assert_allclose(list(listed.readings.values()), [(2 - level) ** 2, level])
+    with pytest.raises(ValueError, match="Did you mean 'level'"):
+        FMU(tank, "inflow", "loss", readings=["levle"])
+
+
 def test_the_loop_closes_as_it_does_on_the_same_ode(tank, scratch):
     target = Step(150.0, 2.0, 1.0)
     values = {"lag": 0.2, "level": 0.5, "target": target}

@@ -2,6 +2,7 @@
 
 from __future__ import annotations
 
+import inspect
 import math
 import numbers
 import warnings
@@ -18,10 +19,13 @@ from ...signals import Signal, SignalLike, as_signal
 from .._model import table
 from .._outputs import measurement
 from .._plant import Plant
+from .._readings import NAME, LabelledReadings, ReadingsLike, checked_readings
 from .._wiring import Wiring
 from ._archive import read
 from ._instance import Experiment, Instance
 from ._variables import Element, Variable, Variables
+
+_READ = "variables"  # the vector of those that readings use, as their formulas call it
 
 
 class FMU(Plant):
@@ -61,6 +65,9 @@ class FMU(Plant):
         The ``t`` of the cost, of signals and of the result still counts from 0.
     tolerance : float, optional
         Of the model's solver. By default that of its default experiment, if it has one.
+    readings : sequence of str, or dict of str to str or callable, optional
+        What is measured besides the cost: any of the model's variables, or formulas like `cost`,
+        which may use any of them.
     """
 
     def __init__(
@@ -76,6 +83,7 @@ class FMU(Plant):
         substeps: int = 1,
         start_time: float | None = None,
         tolerance: float | None = None,
+        readings: ReadingsLike = None,
     ) -> None:
         self.file = Path(file).resolve()
         self._archive, description = read(self.file)
@@ -84,6 +92,14 @@ class FMU(Plant):
         self._inputs = [_tunable("inputs", e) for e in variables.listed("inputs", inputs)]
         self._outputs = variables.listed("outputs", outputs)
         self._logged = variables.listed("log", log) if log else []
+        self._read = _read_by(readings, variables)
+        vectors = {"y": self._outputs, _READ: self._read}
+        labels = {vector: [e.name for e in elements] for vector, elements in vectors.items()}
+        listed = readings if readings is None or isinstance(readings, Mapping) else labels[_READ]
+        self._readings = LabelledReadings(listed, labels)
+        units = {e.name: e.variable.unit for e in self._read}
+        sources = checked_readings(listed).items()
+        self._units = {k: units[v] for k, v in sources if isinstance(v, str) and v in units}
         self._constants: dict[Element, Any] = {}
         self._signals: dict[Element, Signal] = {}
         for name, value in given.items():
@@ -136,12 +152,15 @@ class FMU(Plant):
             wiring.cost_name = self._outputs[0].name
         written = {element: u[i : i + 1] for i, element in enumerate(self._inputs)}
         written |= {e: wiring.feed(e.name, s, logged=True) for e, s in self._signals.items()}
-        watched = [*self._outputs, *self._logged]
+        watched = [*self._outputs, *self._logged, *self._read]
         instance = Instance(self._archive, self._experiment, wiring, written, watched)
         for i, element in enumerate(self._logged, len(self._outputs)):
             wiring.log(element.name, instance.values[i : i + 1], element.variable.unit)
         wiring.stages.append(Callback(instance.step))
-        return instance.values[: self.outputs]
+        y, read = instance.values[: self.outputs], instance.values[len(watched) - len(self._read) :]
+        wiring.stages += self._readings.connect(wiring, {"y": y, _READ: read})
+        wiring.units |= self._units
+        return y
 
     def _check_step(self, dt: float) -> None:
         """A solver with a fixed step cannot stop between two of them, so its outputs are stale."""
@@ -155,6 +174,19 @@ class FMU(Plant):
                 RuntimeWarning,
                 stacklevel=2,
             )
+
+
+def _read_by(readings: ReadingsLike, variables: Variables) -> list[Element]:
+    """The variables that `readings` lists, or that its formulas use."""
+    sources, names = checked_readings(readings), []
+    if not isinstance(readings, Mapping):
+        return variables.listed("readings", list(sources)) if sources else []
+    for source in sources.values():
+        names += (
+            inspect.signature(source).parameters if callable(source) else NAME.findall(str(source))
+        )
+    found = (variables.find("readings", name) for name in names if variables.has(name))
+    return list(dict.fromkeys(element for elements in found for element in elements))
 
 
 def _tunable(label: str, element: Element) -> Element:

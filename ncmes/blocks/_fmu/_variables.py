@@ -113,6 +113,11 @@ class Variables:
             raise ValueError(f"{label}={brief(value)} names a variable twice. Give each once.")
         return elements
 
+    def has(self, name: str) -> bool:
+        """Whether `name` is a variable, or an element of an array."""
+        array = self._known.get(name.rpartition("[")[0])
+        return name in self._known or bool(array and array.dimensions)
+
     def find(self, label: str, name: str) -> list[Element]:
         """The elements of a whole variable, or the one that a subscript picks."""
         array, _, subscript = str(name).rpartition("[")

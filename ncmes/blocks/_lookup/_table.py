@@ -14,6 +14,7 @@ from ..._kernels import Routine, Source, check_name
 from ...signals import SignalLike
 from .._model import Model, table
 from .._plant import Flow
+from .._readings import ReadingsLike
 from .._wiring import Wiring
 from ._file import read_points
 from ._grid import checked_grid
@@ -48,7 +49,7 @@ class LookupTable(Model):
         run that goes there warns.
     parameters : dict of str to signal, optional
         What moves along the last axes, which the controller does not set.
-    noise, optimum, cost_name, units
+    noise, optimum, cost_name, units, readings
         As for `StaticMap`.
     """
 
@@ -72,6 +73,7 @@ class LookupTable(Model):
         optimum: Source | None = None,
         cost_name: str = "cost",
         units: Mapping[str, str] | None = None,
+        readings: ReadingsLike = None,
     ) -> None:
         driven = list(table("parameters", parameters))
         if file is not None:
@@ -99,6 +101,7 @@ class LookupTable(Model):
             optimal_cost=None,
             cost_name=cost_name,
             units=units,
+            readings=readings,
         )
         coordinates = [*(f"u[{i}]" for i in range(n)), *driven]
         self._labels = [*(self._input_names or coordinates[:n]), *driven]
@@ -112,7 +115,9 @@ class LookupTable(Model):
         lookup = self._spline.lookup(ports, np.zeros(1))
         if self._spline.hold:
             wiring.cautions.append(functools.partial(self._left_range, lookup))
-        return Flow(lookup.y, Routine(interpolate, lookup))
+        return Flow(
+            lookup.y, Routine(interpolate, lookup), after=self._readings.connect(wiring, ports)
+        )
 
     def _left_range(self, lookup: Lookup) -> str:
         for i, axis in enumerate(self._axes):
