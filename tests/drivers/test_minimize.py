@@ -75,6 +75,47 @@ def test_ends_far_below_the_noise(noise, seed):
     assert sphere(result.x) < 0.01
 
 
+def with_noise(fun, noise, seed):
+    rng = np.random.default_rng(seed)
+    return lambda x: fun(x) + noise * rng.normal()
+
+
+def beam(x):
+    return -np.exp(-sphere(x))
+
+
+@pytest.mark.parametrize("seed", range(5))
+@pytest.mark.parametrize("options", [{"maxfev": 12}, {"maxfev": 60}, {"maxiter": 30, "tol": 1e-3}])
+def test_probes_too_wide_for_a_beam_never_end_clearly_worse_than_the_start(seed, options):
+    result = minimize(with_noise(beam, 0.05, seed), [0.5, 0.5], bounds=(-100, 100), **options)
+    assert beam(result.x) <= -np.exp(-0.5) + 0.1
+    assert result.fun == pytest.approx(beam(result.x), abs=0.15)
+
+
+@pytest.mark.parametrize(("noise", "width"), [(1e-6, 100), (0.05, 100), (0.1, 1e4)])
+def test_and_with_a_budget_they_narrow_until_they_find_it(noise, width):
+    result = minimize(with_noise(beam, noise, 0), [0.5, 0.5], bounds=(-width, width))
+    assert beam(result.x) < -0.98
+
+
+@pytest.mark.parametrize("noise", [1e-9, 1e-3, 0.1])
+@pytest.mark.parametrize("seed", range(2))
+def test_restarts_find_the_lower_well_under_noise(noise, seed):
+    def wells(x):
+        return min(sphere(x), np.sum((x + 2) ** 2) - 1)
+
+    result = minimize(with_noise(wells, noise, seed), [1, 1], amplitude=2, seed=seed)
+    assert wells(result.x) == pytest.approx(-1, abs=noise)
+
+
+@pytest.mark.parametrize("maxfev", range(64, 200, 9))
+def test_contests_and_rivals_keep_within_the_budget_and_the_bounds(maxfev):
+    options = {"bounds": [(-100, 100), (1, 1), (0, 100)], "maxfev": maxfev}
+    points, result = path(with_noise(beam, 0.05, maxfev), [0.5, 1, 0.5], **options)
+    assert result.nfev == len(points) <= maxfev
+    assert (points >= [-100, 1, 0]).all() and (points <= [100, 1, 100]).all()
+
+
 def test_the_reported_cost_is_not_the_luckiest_sample():
     rng = np.random.default_rng(0)
     costs = [minimize(lambda x: sphere(x) + rng.normal(), [0, 0]).fun for _ in range(30)]

@@ -12,6 +12,14 @@ def sphere(x, target=1.0):
     return np.sum((x - target) ** 2)
 
 
+CALLS = []
+
+
+def counted(x):
+    CALLS.append(x)
+    return sphere(x)
+
+
 def solve(fun=sphere, x0=(0.0, 0.0), **arguments):
     return optimize.minimize(fun, x0, method=ncmes.minimize, **arguments)
 
@@ -90,8 +98,51 @@ def test_an_interrupt_returns_the_best_estimate_and_an_error_is_raised():
     result = until(KeyboardInterrupt)
     assert (result.success, result.status, result.nfev) == (False, 4, 100)
     assert result.fun == sphere(result.x) < 1e-6
-    with pytest.raises(ZeroDivisionError):
+    with pytest.raises(ZeroDivisionError) as raised:
         until(ZeroDivisionError)
+    kept = raised.value.result
+    assert (kept.success, kept.status, kept.nfev, kept.fun) == (False, 5, 100, result.fun)
+    assert_array_equal(kept.x, result.x)
+    assert "attribute `result`" in raised.value.__notes__[0]
+
+
+def test_an_error_keeps_a_result_of_its_own():
+    def fail(x):
+        error = RuntimeError("The solver failed.")
+        error.result = "its log"
+        raise error
+
+    with pytest.raises(RuntimeError) as raised:
+        solve(callback=fail)
+    assert (raised.value.result, raised.value.ncmes_result.nit) == ("its log", 1)
+
+
+@pytest.mark.parametrize(
+    "bounds",
+    [([0, 0], [5, 5]), [(0, 0), (5, 5)], ([0, 1], [5, 6]), (np.zeros(2), np.full(2, 0.5))],
+)
+def test_bounds_as_least_squares_takes_them_draw_a_warning(bounds):
+    with pytest.warns(UserWarning, match=r"Bounds\(lows, highs\)"):
+        solve(x0=[1, 2], bounds=bounds, options={"maxiter": 1})
+    result = solve(x0=[1, 2], bounds=optimize.Bounds(*bounds), tol=1e-9)
+    assert_allclose(result.x, np.clip(1, *bounds), atol=1e-6)
+
+
+@pytest.mark.parametrize("bounds", [[(0, 2), (1, 3)], ([0, 2], [1.5, 3]), [[0, 5], [0, 5]]])
+def test_pairs_that_hold_the_start_draw_none(bounds):
+    result = solve(x0=[1.75, 2], bounds=bounds, tol=1e-9)
+    assert_allclose(result.x, np.clip(1, *np.transpose(bounds)), atol=1e-6)
+
+
+def test_on_dask_each_evaluation_is_a_task_of_its_own():
+    from distributed import Client
+
+    local = {"protocol": "tcp", "host": "127.0.0.1", "dashboard_address": "127.0.0.1:0"}
+    with Client(processes=False, n_workers=1, **local) as client:
+        for executor in (client, client.get_executor()):
+            CALLS.clear()
+            result = ncmes.minimize(counted, [0, 0], maxiter=2, executor=executor)
+            assert len(CALLS) == result.nfev
 
 
 def test_serves_basinhopping_on_a_small_budget():

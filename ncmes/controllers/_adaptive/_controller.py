@@ -15,7 +15,7 @@ from .._base import Controller
 from .._law import LARGEST_COST, Law
 from .._random import seeded
 from .._status import Status
-from ._law import end_period, step
+from ._law import end_period, is_beaten, step
 from ._state import FAILED, State
 
 _SMALLEST = 1e-11  # [amplitudes] of swing, at which a descent has converged
@@ -160,6 +160,16 @@ class BatchedNCM(AdaptiveNCM):
     def has_met_noise(self) -> bool:
         """Whether one point has ever given two costs."""
         return bool(self._law_state.noise > 0)
+
+    @property
+    def is_noisy(self) -> bool:
+        """Whether the latest periods have met noise."""
+        return self._law_state.noisy
+
+    def cannot_reach(self, cost: float) -> bool:
+        """Whether its probes have become too small to lead it down to `cost`."""
+        s = self._law_state
+        return bool(is_beaten(s, s.record_cost - self._supervisor.sign * cost, s.unit))
 
     def correct_best(self, cost: float) -> None:
         """Replace the cost of `best`, which has been measured again."""

@@ -17,7 +17,7 @@ def mirror(value: float, low: float, high: float) -> tuple[float, float]:
     side, trip = 1.0, 2 * (high - low)
     if not low - trip <= value <= high + trip:
         value = low + (value - low) % trip
-    while not low <= value <= high:
+    while value < low or value > high:  # which NaN is not
         value, side = 2 * (low if value < low else high) - value, -side
     return value, side
 

@@ -68,8 +68,7 @@ def _learn(s: State, loop: Loop) -> float:
     if flat and s.unit == 0 and s.flat_periods < MOST_FLAT_PERIODS:
         s.flat_periods += 1
         return GROWTH  # nothing has varied yet: look further afield
-    beaten = level - s.best_cost > BEATEN_SPREADS * spread and s.size < BEATEN_SIZE
-    if flat or beaten or s.size < s.smallest:
+    if flat or is_beaten(s, level - s.best_cost, spread) or s.size < s.smallest:
         return _end_descent(s, loop)
     rose = level > s.last_level
     if rose and s.restarts and s.descents > 0 and not s.noisy:
@@ -82,6 +81,11 @@ def _learn(s: State, loop: Loop) -> float:
     curvature = equalise_curvature(s, loop)
     follow_secant(s, loop, curvature)
     return growth_for(s, move(s, loop, curvature), noise)
+
+
+def is_beaten(s: State, behind: float, spread: float) -> bool:
+    """Whether a descent that is so far `behind` another has no hope of catching up."""
+    return behind > BEATEN_SPREADS * spread and s.size < BEATEN_SIZE
 
 
 def _note_lowest(s: State) -> None:

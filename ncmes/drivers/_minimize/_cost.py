@@ -3,14 +3,28 @@
 from __future__ import annotations
 
 import functools
+import uuid
 from collections.abc import Callable
 from concurrent.futures import Executor
-from typing import Any
+from typing import Any, NamedTuple
 
 import numpy as np
 
-from .._checks import Array, brief, flag
-from .._kernels import real_values
+from ..._checks import Array, brief, flag
+from ..._kernels import real_values
+from ...controllers import LARGEST_COST
+
+
+class Point(NamedTuple):
+    """An estimate, and its cost: NaN while none is known."""
+
+    x: Array
+    fun: float
+
+
+def is_good(costs: Any) -> Any:
+    """Whether each of the `costs` is a measurement, and not a failure."""
+    return np.abs(costs) <= LARGEST_COST
 
 
 class Cost:
@@ -21,6 +35,8 @@ class Cost:
     ) -> None:
         if not callable(fun):
             raise TypeError(f"fun={brief(fun)} is not callable. Give a function of x.")
+        if executor is not None and hasattr(executor, "get_executor"):  # a Dask client
+            executor = executor.get_executor()
         if executor is not None and not hasattr(executor, "map"):
             raise TypeError(
                 f"executor={brief(executor)} has no map method. Give a concurrent.futures.Executor."
@@ -38,12 +54,23 @@ class Cost:
             return _several(self.function(points.T.copy()), len(points))
         if self.executor is not None:
             self.calls += len(points)
-            return [_one(value) for value in self.executor.map(self.function, points.copy())]
+            # Dask merges calls with equal arguments, so that repeats would share their noise.
+            tasks = [(uuid.uuid4().hex, point) for point in points.copy()]
+            values = self.executor.map(functools.partial(_untagged, self.function), tasks)
+            return [_one(value) for value in values]
         costs = []
         for point in points.copy():
             self.calls += 1
             costs.append(_one(self.function(point)))
         return costs
+
+    def repeated(self, x: Array, times: int) -> list[float]:
+        """Measure one point so many `times`, and return the costs of those that did not fail."""
+        return [value for value in self(np.tile(x, (times, 1))) if is_good(value)]
+
+
+def _untagged(function: Callable[[Array], Any], task: tuple[str, Array]) -> Any:
+    return function(task[1])
 
 
 def _call(fun: Callable[..., Any], args: tuple[Any, ...], x: Array) -> Any:

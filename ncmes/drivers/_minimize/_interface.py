@@ -2,22 +2,25 @@
 
 from __future__ import annotations
 
+import contextlib
 import enum
 import inspect
 import math
 import warnings
-from collections.abc import Callable, Iterable
+from collections.abc import Callable
 from concurrent.futures import Executor
 from typing import TYPE_CHECKING, Any
 
 import numpy as np
 from numpy.typing import ArrayLike
 
-from .._checks import brief, count, intervals, number, suggest, vector
-from ..controllers import LARGEST_COST, Schedule
-from ..exploration import Functions, Sequence
-from ._minimize_cost import Cost
-from ._minimize_search import AdaptiveSearch, Point, PrintedSearch
+from ..._checks import brief, count, number, suggest, vector
+from ...controllers import LARGEST_COST, Schedule
+from ...exploration import Functions, Sequence
+from ._adaptive import AdaptiveSearch
+from ._bounds import read_bounds
+from ._cost import Cost, Point
+from ._printed import PrintedSearch
 
 if TYPE_CHECKING:
     from scipy.optimize import OptimizeResult
@@ -36,6 +39,7 @@ class _End(enum.Enum):
     HEMMED_IN = 3, False, "The cost fails right beside the estimate. Check fun, or give bounds."
     DIVERGED = 3, False, "The probes ran away, or all of them fail. Lower step_size, or check fun."
     INTERRUPTED = 4, False, "Interrupted. This is the best estimate so far."
+    RAISED = 5, False, "An error was raised. This is the best estimate so far."
     CALLBACK = 99, False, "`callback` raised `StopIteration`."
 
 
@@ -92,7 +96,7 @@ def minimize(
         parameter is named ``intermediate_result``. It may raise ``StopIteration``.
     vectorized : bool
         Whether `fun` takes k points at once as the columns of x, shape (n, k), and returns k costs.
-    executor : concurrent.futures.Executor, optional
+    executor : concurrent.futures.Executor or a Dask client, optional
         Evaluates the ``2n + 2`` probes of a period together.
     disp : bool
         Print how the run ended.
@@ -114,6 +118,11 @@ def minimize(
         the probes kept failing, 4 after Ctrl-C, and 99 after ``StopIteration``. `message` says
         so in words.
 
+    Raises
+    ------
+    Exception
+        Whatever `fun` or `callback` raises, with the result so far as its attribute ``result``.
+
     Examples
     --------
     >>> minimize(lambda x: (x[0] - 1) ** 2 + (x[1] - 2) ** 2, [0, 0]).x.round(6)
@@ -122,7 +131,7 @@ def minimize(
     _refuse(constraints, unused)
     cost, report = Cost(fun, args, vectorized, executor), _reporter(callback)
     start = vector("x0", x0)
-    low, high = intervals("bounds", _plain_bounds(bounds), start.size)
+    low, high = read_bounds(bounds, start)
     start, box = np.clip(start, low, high), np.column_stack([low, high])
     tol = None if tol is None else number("tol", tol, least=0)
     budget = _limit("maxfev", maxfev), _limit("maxiter", maxiter)
@@ -148,10 +157,11 @@ def minimize(
     if not abs(answer.fun) <= LARGEST_COST and end not in (_End.INTERRUPTED, _End.CALLBACK):
         end = _End.FAILED
 
-    status, success, message = end.value
+    result = _result(answer, cost.calls, periods, end)
     if disp:
-        print(f"{message}\nCost {answer.fun:g} after {cost.calls} evaluations, {periods} periods.")
-    return _result(answer, cost.calls, periods, status=status, success=success, message=message)
+        print(result.message)
+        print(f"Cost {answer.fun:g} after {cost.calls} evaluations, {periods} periods.")
+    return result
 
 
 def _run(
@@ -177,6 +187,9 @@ def _run(
         answer = search.finish(maxfev - cost.calls) if cost.calls < maxfev else search.answer
     except KeyboardInterrupt:
         return search.answer, periods, _End.INTERRUPTED
+    except Exception as error:
+        _attach(error, _result(search.answer, cost.calls, periods, _End.RAISED))
+        raise
     if not periods:
         return answer, periods, _End.NO_PERIOD
     if search.stuck:
@@ -187,10 +200,24 @@ def _run(
     return answer, periods, _End.SPENT_CONVERGED if search.converged else _End.SPENT
 
 
-def _result(answer: Point, nfev: int, nit: int, **fields: Any) -> OptimizeResult:
+def _result(answer: Point, nfev: int, nit: int, end: _End | None = None) -> OptimizeResult:
     from scipy.optimize import OptimizeResult
 
+    fields = dict(zip(("status", "success", "message"), end.value, strict=True)) if end else {}
     return OptimizeResult(x=answer.x.copy(), fun=answer.fun, nfev=nfev, nit=nit, **fields)
+
+
+def _attach(error: Exception, result: OptimizeResult) -> None:
+    """Hand `result` over on the user's own error, which their code may be waiting to catch."""
+    name = (
+        "result" if isinstance(getattr(error, "result", result), type(result)) else "ncmes_result"
+    )
+    vars(error)[name] = result
+    with contextlib.suppress(AttributeError):  # a frozen dataclass takes no note
+        error.add_note(
+            f"After {result.nfev} evaluations, minimize had reached a cost of {result.fun:g} at "
+            f"x={brief(result.x.tolist())}. This error's attribute `{name}` holds that result."
+        )
 
 
 def _reporter(callback: Callable[..., Any] | None) -> Callable[[Point, int, int], Any] | None:
@@ -222,19 +249,6 @@ def _refuse(constraints: Any, unused: dict[str, Any]) -> None:
             raise TypeError(f"{name}={brief(value)} is not an option. {suggest(name, known)}")
         if value is not False:
             warnings.warn(f"ncmes.minimize does not use {name}.", RuntimeWarning, stacklevel=3)
-
-
-def _plain_bounds(bounds: Any) -> Any:
-    """SciPy also takes an iterator of pairs, ends as arrays, and a list of one pair for all."""
-    if isinstance(bounds, str) or not isinstance(bounds, Iterable):
-        return bounds
-    pairs = [
-        [end.item() if isinstance(end, np.ndarray) and end.size == 1 else end for end in pair]
-        if isinstance(pair, list | tuple)
-        else pair
-        for pair in bounds
-    ]
-    return pairs[0] if len(pairs) == 1 else pairs
 
 
 def _limit(name: str, value: Any) -> float:

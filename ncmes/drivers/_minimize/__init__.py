@@ -1,0 +1,3 @@
+"""Offline minimisation."""
+
+from ._interface import minimize as minimize
