@@ -2,11 +2,35 @@
 
 from __future__ import annotations
 
+import inspect
 import math
+from collections.abc import Mapping
 
 from ncmes import Plant, StaticMap
 from ncmes.blocks import named
 from ncmes.signals import SignalLike
+
+_POSITIVE = (
+    "light_current",
+    "saturation_current",
+    "series_resistance",
+    "shunt_resistance",
+    "thermal_voltage",
+)
+_OF_ANY_SIGN = ("current_coefficient", "adjust")
+# From the light and the temperature to the terms of the single-diode model.
+CIRCUIT = {
+    "suns": "max(irradiance, 0) / 1000",
+    "kelvin": "273.15 + temperature + suns * (noct - 20) / 0.8",
+    "warming": "kelvin - 298.15",
+    "band_gap": "1.121 * (1 - 0.0002677 * warming)",
+    "light": "suns * (light_current + current_coefficient * (1 - adjust / 100) * warming)",
+    "dark": "saturation_current * (kelvin / 298.15)**3"
+    " * exp((1.121 / 298.15 - band_gap / kelvin) / 8.617333262e-5)",
+    "a": "thermal_voltage * kelvin / 298.15",
+    "rs": "series_resistance",
+    "leak": "suns / shunt_resistance",
+}
 
 
 @named
@@ -62,16 +86,17 @@ def photovoltaic(
     De Soto, Klein and Beckman, Solar Energy 80(1), 2006. Dobos, Journal of Solar Energy
     Engineering 134(2), 2012.
     """
-    positive = {
-        "light_current": light_current,
-        "saturation_current": saturation_current,
-        "series_resistance": series_resistance,
-        "shunt_resistance": shunt_resistance,
-        "thermal_voltage": thermal_voltage,
-    }
-    for name, value in positive.items():
-        if not isinstance(value, int | float) or not value > 0:
-            raise ValueError(f"{name}={value!r} is not positive. Give a number above 0.")
+    module = checked_module(
+        {
+            "light_current": light_current,
+            "saturation_current": saturation_current,
+            "series_resistance": series_resistance,
+            "shunt_resistance": shunt_resistance,
+            "thermal_voltage": thermal_voltage,
+            "current_coefficient": current_coefficient,
+            "adjust": adjust,
+        }
+    )
     return StaticMap(
         _power,
         inputs=["voltage"],
@@ -79,28 +104,27 @@ def photovoltaic(
             "irradiance": irradiance,
             "temperature": temperature,
             "noct": 20.0 if noct is None else noct,
-            "current_coefficient": current_coefficient,
-            "adjust": adjust,
-            **positive,
+            **module,
         },
-        definitions={
-            "suns": "max(irradiance, 0) / 1000",
-            "kelvin": "273.15 + temperature + suns * (noct - 20) / 0.8",
-            "warming": "kelvin - 298.15",
-            "band_gap": "1.121 * (1 - 0.0002677 * warming)",
-            "light": "suns * (light_current + current_coefficient * (1 - adjust / 100) * warming)",
-            "dark": "saturation_current * (kelvin / 298.15)**3"
-            " * exp((1.121 / 298.15 - band_gap / kelvin) / 8.617333262e-5)",
-            "a": "thermal_voltage * kelvin / 298.15",
-            "rs": "series_resistance",
-            "leak": "suns / shunt_resistance",
-        },
+        definitions=CIRCUIT,
         optimum=_best_voltage,
         noise=noise,
         compile=True,
         cost_name="power",
         units={"voltage": "V", "cost": "W", "irradiance": "W/m²", "temperature": "°C"},
     )
+
+
+def checked_module(given: Mapping[str, float]) -> dict[str, float]:
+    """The arguments of `photovoltaic` that describe a module, with defaults where none is given."""
+    arguments = inspect.signature(photovoltaic).parameters
+    module = {name: arguments[name].default for name in (*_POSITIVE, *_OF_ANY_SIGN)}
+    for name, value in given.items():
+        if name not in module:
+            raise ValueError(f"module names {name!r}. Choose from: {', '.join(module)}.")
+        if name in _POSITIVE and not (isinstance(value, int | float) and value > 0):
+            raise ValueError(f"{name}={value!r} is not positive. Give a number above 0.")
+    return module | dict(given)
 
 
 def _power(voltage: float, light: float, dark: float, a: float, rs: float, leak: float) -> float:

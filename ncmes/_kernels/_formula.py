@@ -3,6 +3,7 @@
 from __future__ import annotations
 
 import inspect
+import itertools
 import keyword
 import numbers
 import unicodedata
@@ -43,7 +44,8 @@ class Formula:
     """A function of named variables with `size` values, called `label` in messages.
 
     `variables` gives each one's length, or None for a scalar. A callable's arguments are matched
-    to them by name; any others take the `positional` variables in order. `definitions` name
+    to them by name; any others take the `positional` variables in order, and ``*name`` takes
+    ``name_1``, ``name_2`` and so on, if there are such. `definitions` name
     intermediate expressions, each of which may use those before it. `unpack` turns what a
     callable returns to Python into its values.
     """
@@ -107,7 +109,9 @@ class Formula:
         for place, (name, parameter) in enumerate(parameters.items()):
             in_line = place == len(arguments) and parameter.kind is not parameter.KEYWORD_ONLY
             if parameter.kind is parameter.VAR_POSITIONAL:
-                arguments += [(None, variable) for variable in spare]
+                numbered = (f"{name}_{k}" for k in itertools.count(1))
+                series = list(itertools.takewhile(self.variables.__contains__, numbered))
+                arguments += [(None, variable) for variable in series or spare]
             elif name in self.variables or name in self._definitions:
                 arguments.append((None if in_line else name, name))
             elif parameter.default is parameter.empty and parameter.kind != parameter.VAR_KEYWORD:
