@@ -31,7 +31,7 @@ TERMS = [
     "5 * {a} * step({w} - abs({z} - {b}))",  # a pulse in the state
 ]
 # SciPy cannot slide, so its step is a ramp of this width. Its steps are shorter than any pulse.
-_RAMP, _MAX_STEP = 1e-6, 2e-3
+_RAMP, _MAX_STEP = 1e-8, 2e-3
 _FUNCTIONS = {
     "sin": math.sin,
     "clip": lambda x, low, high: min(max(x, low), high),
