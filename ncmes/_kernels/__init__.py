@@ -8,6 +8,7 @@ from ._c import c_string as c_string
 from ._calls import Code as Code
 from ._calls import KernelError as KernelError
 from ._calls import cell as cell
+from ._calls import in_c as in_c
 from ._calls import raised as raised
 from ._calls import run as run
 from ._expression import CONSTANTS as CONSTANTS
@@ -29,6 +30,7 @@ from ._record import Port as Port
 from ._record import Record as Record
 from ._record import Role as Role
 from ._record import Scratch as Scratch
+from ._record import Short as Short
 from ._record import Size as Size
 from ._record import Vector as Vector
 from ._record import restore as restore

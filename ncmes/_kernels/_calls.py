@@ -51,6 +51,11 @@ def run(routine: Runnable) -> int:
     return routine.step()
 
 
+def in_c() -> bool:
+    """True in exported C alone, where small code counts for more than the last nanosecond."""
+    return False
+
+
 def cell(address: int) -> ctypes._Pointer[ctypes.c_double]:
     """Point to the float at `address`."""
     return ctypes.cast(int(address), ctypes.POINTER(ctypes.c_double))

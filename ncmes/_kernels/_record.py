@@ -59,6 +59,7 @@ Matrix: TypeAlias = Annotated[Array, Kind.MATRIX]
 Port: TypeAlias = Annotated[Array, Kind.PORT]
 Integers: TypeAlias = Annotated[NDArray[np.int64], Kind.INTEGERS]
 Size: TypeAlias = Annotated[int, Kind.SIZE]
+Short: TypeAlias = Annotated[int, "short"]  # stays within a billion of 0, so C gives it 32 bits
 Kept: TypeAlias = Annotated[_T, Role.KEPT]
 Scratch: TypeAlias = Annotated[_T, Role.SCRATCH]
 
@@ -80,6 +81,7 @@ class Field(NamedTuple):
     slot: int
     default: float | None = None
     indexes: Indexes | None = None
+    short: bool = False
 
 
 @typing.dataclass_transform(kw_only_default=True, eq_default=False)
@@ -205,7 +207,7 @@ def _declared(cls: type[Record], name: str, hint: Any, default: Any) -> Field:
         raise TypeError(f"{cls.__name__}.{name} is no number, so it takes no default. Remove it.")
     role = next((mark for mark in marks if isinstance(mark, Role)), Role.STATE)
     indexes = next((mark for mark in marks if isinstance(mark, Indexes)), None)
-    return Field(name, kind, role, cls._length, default, indexes)
+    return Field(name, kind, role, cls._length, default, indexes, "short" in marks)
 
 
 def _kind(hint: Any) -> Kind | None:

@@ -52,6 +52,7 @@ def blueprint(controller: object) -> Blueprint:
         mean_gain=kernels.get(np.ndim(gain), _device.no_gain)
         if gain is not None
         else _device.no_gain,  # type: ignore[arg-type]
+        bounded=controller.bounds is not None,
         fits_amplitude=fits,
         x0=np.array(controller.x0),
         amplitude=np.array(settings["amplitude"]) if fits else s.loop.amplitude,
@@ -99,7 +100,8 @@ def _unstarted(controller: Controller, **changes: Any) -> Supervisor:
     """The first state, without the position that `reset` and `start` give it."""
     new = changed(controller, **changes)
     origin = np.zeros(new.inputs)
-    restore(new._supervisor, new._fresh | {"loop.probe": origin, "loop.estimate": origin})
+    first = {"loop.probe": origin, "loop.estimate": origin, "seen": new._supervisor.seen}
+    restore(new._supervisor, new._fresh | first)
     return new._supervisor
 
 

@@ -7,7 +7,7 @@ from __future__ import annotations
 
 from typing import Final
 
-from .._kernels import Record, Scratch
+from .._kernels import Record, Scratch, Short
 
 LEVEL_STEPS = 3  # alike in a row, which make a new level; outliers seldom come three at a time
 PLATEAU = 0.125  # of a jump: two costs that are this close make a new level at once
@@ -35,8 +35,8 @@ class Conditioner(Record):
     clipped_run: float = 0.0  # changes clipped in a row, signed by their side
     repeats: float = 0.0  # for which the cost has stayed the same [steps]
 
-    changes: int = 0  # in this window, other than zero
-    clipped: int = 0  # of those
+    changes: Short = 0  # in this window, other than zero
+    clipped: Short = 0  # of those
     elapsed: float = 0.0  # that those span [steps]
     drift: float = 0.0  # sum of the clipped changes [cost]
     spread: float = 0.0  # sum of their sizes [cost]

@@ -22,6 +22,7 @@ class Device(Record):
 
     fresh: Final[Supervisor]  # as it is before `start`
     mean_gain: Final[Callable[[Record], float]]
+    bounded: Final[bool]  # whether there are bounds
     fits_amplitude: Final[bool]  # whether the swing is the amplitude, cut to fit the bounds
 
     x0: Kept[Vector]  # where reset starts [parameter]
@@ -83,7 +84,7 @@ def status(s: Device, report: Report) -> None:
     for i in range(loop.inputs):
         report.gradient[i] = supervisor.sign * loop.gradient[i]
         on_low, on_high = loop.estimate[i] <= loop.low[i], loop.estimate[i] >= loop.high[i]
-        report.active_bounds[i] = -1 if on_low else on_high
+        report.active_bounds[i] = 0 if not s.bounded else -1 if on_low else on_high
     report.gain = s.mean_gain(supervisor.law)
     report.samples, report.rejected = supervisor.samples & WORD, supervisor.rejected & WORD
     report.settled, report.paused = has_settled(loop, diagnosis), supervisor.paused
@@ -133,7 +134,8 @@ def set_amplitude(s: Device, amplitude: Vector) -> bool:
     loop = s.supervisor.loop
     for i in range(amplitude.size):
         s.amplitude[i] = amplitude[i]
-        loop.amplitude[i] = _fitted(amplitude[i], loop.low[i], loop.high[i])
+        fitted = _fitted(amplitude[i], loop.low[i], loop.high[i])
+        loop.amplitude[i] = fitted if s.bounded else amplitude[i]
     return True
 
 

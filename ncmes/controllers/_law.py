@@ -8,7 +8,7 @@ from typing import Any, Final
 
 from numpy.typing import ArrayLike
 
-from .._kernels import Kept, Port, Record, Scratch, Size, Vector
+from .._kernels import Kept, Port, Record, Scratch, Short, Size, Vector
 from ._conditioner import Conditioner
 
 LARGEST_COST = 1e300  # beyond it a sample is bad; leaves room for the sums over a window
@@ -80,7 +80,7 @@ class Loop(Record):
     estimate: Kept[Vector]  # mean of the centre over the last window [parameter]
     move: Vector  # of the centre over the last window [parameter]
     gradient: Kept[Vector]  # [cost / parameter]
-    count: int = 0  # done in this window [steps]
+    count: Short = 0  # done in this window [steps]
     settled_windows: int = 0  # for which the estimate has stayed within one amplitude [windows]
     response_time: Kept[int] = 0  # of the plant, if the law knows it [steps]
     trouble: int = 0  # the number of the law's own sentence, or 0

@@ -8,7 +8,7 @@ from __future__ import annotations
 from collections.abc import Callable
 from typing import Final
 
-from .._kernels import Code, Kept, Port, Record, Scratch, Vector
+from .._kernels import Code, Kept, Port, Record, Scratch, Short, Vector
 from ._conditioner import condition, recalibrate
 from ._diagnosis import NO_TROUBLE, OUTAGE, Diagnosis, diagnose, observe
 from ._law import LARGEST_COST, LARGEST_PROBE, SETTLING_WINDOWS, Loop, clamp
@@ -42,7 +42,7 @@ class Supervisor(Record):
     cost: float = 0.0  # the last good one, negated when maximising [cost]
     seen: bool = False  # whether there has been one
     missed: int = 0  # bad in a row [samples]
-    held: int = 0  # for which this probe has stood [samples]
+    held: Short = 0  # for which this probe has stood [samples]
     arrived: bool = True  # whether the probe has reached its target
     anchor: Vector  # the estimate when it last moved by more than an amplitude [parameter]
     origin: Vector  # the centre when this window began [parameter]

@@ -63,6 +63,8 @@ class Liveness:
 
     def _statement(self, node: tree.Statement, owner: tree.Procedure) -> list[tree.Statement]:
         match node:
+            case tree.Assign(target, value) if target == value:
+                return []
             case tree.Assign(tree.Name(variable=local, owner=None), value):
                 if local not in self.live:
                     return self._for_effect(node, value)

@@ -134,6 +134,9 @@ class Ranges:
         assert node.range is not None
         if node.type is bool and is_single(node.range) and not effects(node).writes:
             return tree.Literal(bool, bool(node.range.low), range=node.range)
+        if node.type is float and is_single(node.range) and isinstance(node, tree.Element):
+            value = node.range.low  # a table of infinities stands for no limit
+            return tree.Literal(float, value, range=node.range) if math.isinf(value) else node
         return node
 
     def _place(self, node: tree.Expression) -> tree.Expression:
@@ -159,6 +162,8 @@ class Ranges:
 
     def _call(self, node: tree.Call) -> tree.Expression:
         called, arguments = node.procedure, [self._expression(each) for each in node.arguments]
+        if same := _handed_back(called, arguments):
+            return same
         self._enter(called, [each.range for each in arguments])
         for argument, parameter in zip(arguments, called.parameters, strict=True):
             self._share(argument, parameter)
@@ -179,6 +184,20 @@ class Ranges:
             return test
         early = {"and": [FALSE], "or": [TRUE], "if": []}[node.operator]
         return replace(node, operands=[test, *rest], range=hull(node.type, *early, *_ranges(rest)))
+
+
+def _handed_back(called: tree.Procedure, arguments: list[tree.Expression]) -> tree.Expression | None:
+    """The argument that a call returns as it is, as a clamp between infinities does."""
+    has_infinity = any(isinstance(a, tree.Literal) and math.isinf(a.value) for a in arguments)
+    if not has_infinity or any(called.effects) or effects(*arguments).writes:
+        return None
+    trial = Ranges({})
+    trial._enter(called, [each.range for each in arguments])
+    body = trial._bodies[called]
+    match [s for s in body if not (isinstance(s, tree.Assign) and s.target == s.value)]:
+        case [tree.Jump(value=tree.Name(variable=returned))] if returned in called.parameters:
+            return arguments[called.parameters.index(returned)]
+    return None
 
 
 def _ranges(nodes: list[tree.Expression]) -> list[Range]:

@@ -12,6 +12,7 @@ from typing import Any
 
 import numpy as np
 
+from .._calls import in_c
 from .._function import Function, evaluate
 from ._effects import roots
 from ._expressions import BY_ENTRY, IN_RECORD, UNKNOWN, Expressions, described, in_order, quoted
@@ -49,6 +50,8 @@ class Calls(Expressions):
     def call(self, node: ast.Call) -> Expression:
         function = self._callee(node.func)
         function = KERNELS.get(function, getattr(function, "py_func", function))
+        if function is in_c:
+            return Literal(bool, True)
         if function is evaluate:
             return self._formula(node)
         if isinstance(function, FunctionType) and not _is_from_library(function):

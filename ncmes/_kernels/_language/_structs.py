@@ -26,6 +26,7 @@ from ._tree import (
     name,
 )
 
+_SHORT = 10**9
 _SCALARS = {Kind.FLOAT: float, Kind.INT: int, Kind.SIZE: int, Kind.BOOL: bool}
 
 
@@ -57,7 +58,7 @@ def struct_of(
 def _limits(record: Record, field: Field) -> Range | None:
     if field.indexes:
         return Range(-1, getattr(record, field.indexes.array).shape[field.indexes.axis] - 1)
-    return None
+    return Range(-_SHORT, _SHORT) if field.short else None
 
 
 def numbers_of(record: Record) -> dict[str, Any]:

@@ -4,6 +4,8 @@ from __future__ import annotations
 
 import math
 
+from ..._kernels import in_c
+
 SMALL_TURN = 0.75  # [rad] below it, the series are exact to rounding, in a third of libm's time
 _SINE = tuple((-1) ** k / math.factorial(2 * k + 1) for k in range(8))  # sin(x)/x, in x²
 _VERSINE = tuple((-1) ** k / math.factorial(2 * k + 2) for k in range(8))  # (1 - cos x)/x², in x²
@@ -21,7 +23,7 @@ def rotated(cos_a: float, sin_a: float, cos_b: float, sin_b: float) -> tuple[flo
 
 def turn_of_phasor(cosine: float, sine: float, turn: float, angle: float) -> tuple[float, float]:
     """How the `cosine` and `sine` of an angle change as it turns by `turn`, to become `angle`."""
-    if abs(turn) < SMALL_TURN:
+    if abs(turn) < SMALL_TURN and not in_c():
         sin_turn, versine = _small_angle(turn)
         return -sine * sin_turn - cosine * versine, cosine * sin_turn - sine * versine
     return math.cos(angle) - cosine, math.sin(angle) - sine
