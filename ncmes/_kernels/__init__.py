@@ -4,6 +4,7 @@ from ._c import Entry as Entry
 from ._c import Precision as Precision
 from ._c import Translation as Translation
 from ._c import c_comment as c_comment
+from ._c import c_name as c_name
 from ._c import c_string as c_string
 from ._calls import Code as Code
 from ._calls import KernelError as KernelError
@@ -20,8 +21,12 @@ from ._formula import check_name as check_name
 from ._formula import real_values as real_values
 from ._function import Function as Function
 from ._function import evaluate as evaluate
+from ._language import Reader as Reader
+from ._language import Unreadable as Unreadable
 from ._language import copy_state as copy_state
 from ._language import numbers_of as numbers_of
+from ._language import struct_of as struct_of
+from ._language import tree as tree
 from ._record import Indexes as Indexes
 from ._record import Integers as Integers
 from ._record import Kept as Kept

@@ -20,7 +20,7 @@ from ._supervisor import Supervisor
 STEPS_PER_INPUT = 16  # in a window by default: enough to average a dither, or random directions
 _CALIBRATION = 16  # steps that give a first scale for clipping, to about a quarter
 _LONGEST_WINDOW = 10**9
-_ROUNDING = 2 * float(np.finfo(np.float32).eps)  # of a position that a device gives in singles
+ROUNDING = 2 * float(np.finfo(np.float32).eps)  # of a position that a device gives in singles
 
 
 class Limits(NamedTuple):
@@ -36,7 +36,7 @@ def within_bounds(name: str, x: Array, bounds: Any) -> Array:
     number(f"The largest entry of {name}", np.abs(x).max(), most=LARGEST_PROBE)
     low, high = intervals("bounds", bounds, x.size)
     inside = np.clip(x, low, high)
-    for i in np.flatnonzero(np.abs(x - inside) > _ROUNDING * np.abs(inside)):
+    for i in np.flatnonzero(np.abs(x - inside) > ROUNDING * np.abs(inside)):
         raise ValueError(
             f"{name}[{i}]={x[i]:.9g} lies outside its bounds ({low[i]:.9g}, {high[i]:.9g}). "
             "Move it, or widen the bounds."

@@ -9,12 +9,16 @@ from typing import Any, NamedTuple
 
 import numpy as np
 
-from .._checks import Array, brief
+from .._checks import Array, brief, flag
 from .._kernels import Record, numbers_of, restore
 from . import _device
 from ._base import Controller, changed
 from ._diagnosis import SENTENCES
-from ._supervisor import Supervisor
+from ._kernel_check import check_kernels
+from ._readback import STUCK
+from ._readings import checked_constraints
+from ._scan import IDLE
+from ._supervisor import Supervisor, tell, tell_in_full
 
 # What each setter writes, although kernels see it as Final.
 _WRITTEN = {
@@ -33,26 +37,34 @@ class Blueprint(NamedTuple):
     operations: dict[str, tuple[Callable[..., Any], tuple[Any, ...]]]  # kernel, sample arguments
     adjustable: set[str]  # the Final fields that the setters write
     frozen: list[str]  # settings without a setter, since the law derives constants from them
+    readings: dict[str, tuple[float, float]]  # in order, each with its limits
     troubles: dict[int, str]  # sentences, by their codes
     domain: tuple[float, float]  # of the costs for which the law is known to be defined
     last_cost: float  # the last good one that was told, or 0
 
 
-def blueprint(controller: object) -> Blueprint:
-    """Describe `controller` for a device without Python, or refuse it if that cannot be done."""
+def blueprint(controller: object, applied: bool | None = None) -> Blueprint:
+    """Describe `controller` for a device without Python, or refuse it if that cannot be done.
+
+    It can be told what was `applied` if that is true, or if that is None and it has learnt from it.
+    """
     controller = copy.copy(_checked(controller))  # another thread may be stepping it
     n, s, settings = controller.inputs, controller._supervisor, controller.settings
+    check_kernels(s)
+    is_stuck = s.readback.stuck > 0
+    if applied is None:
+        applied = bool(is_stuck or s.readback.waited or s.readback.offset.any())
+    applied = flag("applied", applied)
+    scans = controller.scan is not None or s.scan.due or s.scan.stage != IDLE
     given = [name for name in _WRITTEN if settings.get(name) is not None]
     fits = controller._law.amplitude is None
     settable = [name for name in given if _is_settable(controller, name)]
-    gain = getattr(s.law, "gain", None)
-    kernels = {0: _device.gain_of, 1: _device.mean_gain_of}
     record = _device.Device(
         fresh=_unstarted(controller),
-        mean_gain=kernels.get(np.ndim(gain), _device.no_gain)
-        if gain is not None
-        else _device.no_gain,  # type: ignore[arg-type]
+        tell=tell_in_full if scans or applied or is_stuck else tell,
+        mean_gain=_mean_gain(s.law),
         bounded=controller.bounds is not None,
+        scans=scans,
         fits_amplitude=fits,
         x0=np.array(controller.x0),
         amplitude=np.array(settings["amplitude"]) if fits else s.loop.amplitude,
@@ -62,19 +74,25 @@ def blueprint(controller: object) -> Blueprint:
     report = _device.Report(gradient=vector, active_bounds=np.zeros(n, int))
     arguments: dict[str, tuple[Any, ...]] = {
         **{"reset": (), "ask": (vector,), "tell": (0.0,), "estimate": (vector,)},
-        **{"status": (report,), "pause": (), "resume": ()},
+        **{"status": (report,), "pause": (), "resume": (), "move_to": (vector,)},
+        **({"tell_readings": (s.loop.readings,)} if controller._names else {}),
+        **({"tell_applied": (vector,)} if applied else {}),
+        **({"start_scan": ()} if scans else {}),
         **{f"set_{name}": (vector,) * len(_WRITTEN[name]) for name in settable},
     }
     written = {field for name in settable for field in _WRITTEN[name]}
     written |= {"loop.amplitude"} if "bounds" in settable else set()
     own = enumerate(controller._law.troubles, _device.LAW_TROUBLE + 1)
+    limits = checked_constraints(controller._law.constraints)
+    stuck = {_device.STUCK_TROUBLE: STUCK} if applied or is_stuck else {}
     return Blueprint(
         record=record,
         state={f"supervisor.{name}": value for name, value in controller._state().items()},
         operations={name: (getattr(_device, name), each) for name, each in arguments.items()},
         adjustable={f"supervisor.{field}" for field in written},
         frozen=[name for name in given if name not in settable],
-        troubles=dict(enumerate(SENTENCES, 1)) | dict(own),
+        readings=dict.fromkeys(controller._names, (-math.inf, math.inf)) | limits,
+        troubles=dict(enumerate(SENTENCES, 1)) | stuck | dict(own),
         domain=_domain(s),
         last_cost=float(s.sign * s.cost),
     )
@@ -94,6 +112,14 @@ def _checked(controller: object) -> Controller:
                 "work into the kernels of its law, or into the program on the device."
             )
     return controller
+
+
+def _mean_gain(law: Record) -> Callable[[Any], float]:
+    """The kernel for `Status.gain`."""
+    gain = getattr(law, "gain", None)
+    if gain is None or np.ndim(gain) > 1:
+        return _device.no_gain
+    return _device.mean_gain_of if np.ndim(gain) else _device.gain_of
 
 
 def _unstarted(controller: Controller, **changes: Any) -> Supervisor:

@@ -9,10 +9,13 @@ from typing import Final, Protocol
 
 from .._kernels import Code, Integers, Kept, Record, Vector, copy_state
 from . import _supervisor
-from ._law import LARGEST_AMPLITUDE, LARGEST_PROBE, clamp
+from ._assembly import ROUNDING
+from ._law import LARGEST_AMPLITUDE, LARGEST_COST, LARGEST_PROBE, clamp
+from ._scan import IDLE, MOST_POINTS
 from ._supervisor import Supervisor, follow_bounds, has_settled, start
 
-OK, REJECTED, OUT_OF_DOMAIN = range(3)
+OK, REJECTED, OUT_OF_DOMAIN, NO_READINGS = range(4)
+STUCK_TROUBLE = 100  # the actuator does not follow
 LAW_TROUBLE = 100  # is added to the number of a trouble that the law itself reports
 WORD = 0xFFFFFFFF  # a report keeps the low 32 bits of a counter
 
@@ -21,12 +24,15 @@ class Device(Record):
     """A controller, and the settings that its setters need."""
 
     fresh: Final[Supervisor]  # as it is before `start`
+    tell: Final[Callable[[Supervisor, float], int]]  # in full, if there are scans or a readback
     mean_gain: Final[Callable[[Record], float]]
     bounded: Final[bool]  # whether there are bounds
+    scans: Final[bool]  # whether the range between them may be searched
     fits_amplitude: Final[bool]  # whether the swing is the amplitude, cut to fit the bounds
 
     x0: Kept[Vector]  # where reset starts [parameter]
     amplitude: Kept[Vector]  # as it was set [parameter]
+    has_readings: bool = False  # whether they have been told since the last cost
     supervisor: Supervisor
 
 
@@ -42,10 +48,12 @@ class Report(Record):
     paused: bool = False
     trouble: int = 0
     advice: float = 0.0
+    scanning: bool = False
 
 
 def reset(s: Device) -> None:
     copy_state(s.fresh, s.supervisor, True)
+    s.has_readings = s.supervisor.readback.given = False
     for i in range(s.x0.size):
         s.supervisor.loop.probe[i] = s.supervisor.loop.estimate[i] = s.x0[i]
     _restart(s)
@@ -63,15 +71,35 @@ def ask(s: Device, u: Vector) -> None:
 
 
 def tell(s: Device, cost: float) -> int:
-    code = _supervisor.tell(s.supervisor, cost)
-    valid = s.supervisor.loop.valid
+    supervisor, loop = s.supervisor, s.supervisor.loop
+    if len(loop.readings) > 0 and not s.has_readings:
+        if abs(cost) <= LARGEST_COST:
+            supervisor.readback.given = False
+            return NO_READINGS
+        loop.readings.fill(math.nan)  # a sample that was lost need not have any
+    code = s.tell(supervisor, cost)
+    s.has_readings = supervisor.readback.given = False
     if code == Code.REFUSED:
         return OUT_OF_DOMAIN
     if code == Code.DIVERGED:
-        s.supervisor.rejected += valid  # else it is counted
+        supervisor.rejected += loop.valid  # else it is counted
         _restart(s)
         return REJECTED
-    return OK if valid else REJECTED
+    if code == Code.MOVED:
+        _restart(s)
+    return OK if loop.valid else REJECTED
+
+
+def tell_readings(s: Device, readings: Vector) -> None:
+    for k in range(readings.size):
+        s.supervisor.loop.readings[k] = readings[k] if abs(readings[k]) <= LARGEST_COST else math.nan
+    s.has_readings = True
+
+
+def tell_applied(s: Device, applied: Vector) -> None:
+    for i in range(applied.size):
+        s.supervisor.readback.applied[i] = applied[i]
+    s.supervisor.readback.given = True
 
 
 def estimate(s: Device, x: Vector) -> None:
@@ -88,7 +116,10 @@ def status(s: Device, report: Report) -> None:
     report.gain = s.mean_gain(supervisor.law)
     report.samples, report.rejected = supervisor.samples & WORD, supervisor.rejected & WORD
     report.settled, report.paused = has_settled(loop, diagnosis), supervisor.paused
-    if loop.trouble != 0:  # the law knows more
+    report.scanning = supervisor.scan.due or supervisor.scan.stage != IDLE
+    if supervisor.readback.stuck > 0 and not supervisor.paused:
+        report.trouble, report.advice = STUCK_TROUBLE, 0.0
+    elif loop.trouble != 0:  # the law knows more
         report.trouble, report.advice = LAW_TROUBLE + loop.trouble, loop.advice
     else:
         report.trouble, report.advice = diagnosis.trouble, diagnosis.advice
@@ -127,6 +158,26 @@ def resume(s: Device) -> None:
         _restart(s)
 
 
+def move_to(s: Device, x: Vector) -> bool:
+    loop = s.supervisor.loop
+    for i in range(x.size):
+        if not abs(x[i]) <= LARGEST_PROBE:
+            return False
+        if s.bounded:
+            inside = clamp(x[i], loop.low[i], loop.high[i])
+            if abs(x[i] - inside) > ROUNDING * abs(inside):
+                return False
+    for i in range(x.size):
+        loop.estimate[i] = clamp(x[i], loop.low[i], loop.high[i])
+    s.supervisor.scan.due = False
+    _restart(s)
+    return True
+
+
+def start_scan(s: Device) -> None:
+    s.supervisor.scan.due = s.supervisor.scan.stage == IDLE
+
+
 def set_amplitude(s: Device, amplitude: Vector) -> bool:
     for i in range(amplitude.size):
         if not 0 < amplitude[i] <= LARGEST_AMPLITUDE:
@@ -143,6 +194,8 @@ def set_bounds(s: Device, low: Vector, high: Vector) -> bool:
     for i in range(low.size):
         if not (low[i] <= high[i] and low[i] <= LARGEST_PROBE and high[i] >= -LARGEST_PROBE):
             return False
+    if s.scans and not _can_scan(s, low, high):
+        return False
     loop = s.supervisor.loop
     for i in range(low.size):
         loop.low[i], loop.high[i] = low[i], high[i]
@@ -151,6 +204,16 @@ def set_bounds(s: Device, low: Vector, high: Vector) -> bool:
             loop.amplitude[i] = _fitted(s.amplitude[i], low[i], high[i])
     follow_bounds(s.supervisor)
     return True
+
+
+def _can_scan(s: Device, low: Vector, high: Vector) -> bool:
+    """Whether a grid covers the range between these bounds."""
+    points = 1.0
+    for i in range(low.size):
+        if math.isinf(low[i]) or math.isinf(high[i]):
+            return False
+        points *= s.supervisor.scan.points if low[i] < high[i] else 1
+    return points <= MOST_POINTS
 
 
 def _fitted(amplitude: float, low: float, high: float) -> float:

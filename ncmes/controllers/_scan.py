@@ -18,7 +18,7 @@ from ._law import Loop, clamp
 
 IDLE, SWEEPING, CONFIRMING, RETURNING = range(4)
 _POINTS = 16  # for one parameter. For n there are about 16 n² in all.
-_MOST_POINTS = 100_000
+MOST_POINTS = 100_000
 _RETRIES = 3  # further samples for which a point waits, if its cost or a reading is bad
 
 
@@ -143,7 +143,7 @@ def plan(setting: Any, n: int, dt: float, hold: int) -> Scan:
     usual = max(2, round((_POINTS * n**2) ** (1 / n)))
     return Scan(
         interval=interval,
-        points=count("scan's points", given.get("points", usual), least=2, most=_MOST_POINTS),
+        points=count("scan's points", given.get("points", usual), least=2, most=MOST_POINTS),
         hold=count("scan's hold", given.get("hold", hold), most=10**9),
         follows_lag="hold" not in given,
         index=np.zeros(n),
@@ -159,8 +159,8 @@ def check_range(points: int, low: Array, high: Array) -> None:
             f"A scan searches between the bounds, but those of parameter {i} are "
             f"({low[i]:g}, {high[i]:g}). Give it both."
         )
-    if (total := points ** int(np.sum(low < high))) > _MOST_POINTS:
+    if (total := points ** int(np.sum(low < high))) > MOST_POINTS:
         raise ValueError(
             f"A scan with {points} points along each parameter has {brief(total)} in all, past the "
-            f"limit of {_MOST_POINTS:,}. Give fewer points, or fix parameters by equal bounds."
+            f"limit of {MOST_POINTS:,}. Give fewer points, or fix parameters by equal bounds."
         )

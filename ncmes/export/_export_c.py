@@ -14,14 +14,15 @@ import numpy as np
 
 from .._checks import brief
 from .._files import StrPath, replacing
-from .._kernels import Entry, Precision, Translation, c_comment, c_string
+from .._kernels import Entry, Precision, Translation, c_comment, c_name, c_string
 from ..controllers import LARGEST_COST, LARGEST_PROBE, Controller, blueprint
 from ._c_precision import SINGLE, narrowed, precision
 from ._c_recording import record
 
 # What the templates declare: names after the prefix, and the types of a report's integers.
 _DECLARED = ("init", "result", "report", "trouble_text", "self_test")
-_MACROS = ("H", "INPUTS", "DT", "OK", "REJECTED", "OUT_OF_DOMAIN", "TEST_NO_MAIN")
+_MACROS: tuple[str, ...] = ("H", "INPUTS", "DT", "OK", "REJECTED", "OUT_OF_DOMAIN", "TEST_NO_MAIN")
+_MACROS += ("NO_READINGS", "READINGS")
 _REPORT = {"active_bounds": "int8_t", "samples": "uint32_t", "rejected": "uint32_t"}
 _REPORT |= {"trouble": "int32_t"}
 _OUT_OF_DOMAIN = 2
@@ -35,7 +36,12 @@ _STANDARD_HEADERS = re.compile(
 
 
 def export_c(
-    controller: Controller, directory: StrPath, *, name: str, dtype: Any = "float64"
+    controller: Controller,
+    directory: StrPath,
+    *,
+    name: str,
+    dtype: Any = "float64",
+    applied: bool | None = None,
 ) -> list[Path]:
     """Write a controller as C99, with no heap, no globals and a bounded time a step.
 
@@ -53,6 +59,9 @@ def export_c(
         A C identifier: the name of the files, and the prefix of all that they declare.
     dtype : {"float64", "float32"}
         Single precision uses no double routine. Settings that it cannot hold are refused.
+    applied : bool, optional
+        Add ``<name>_tell_applied``, for what the actuator really did. By default it is added if
+        the controller has learnt from that.
 
     Returns
     -------
@@ -60,7 +69,7 @@ def export_c(
         ``<name>.h``, ``<name>.c``, and ``test/<name>_test.c``: a program that replays
         measurements recorded in Python and compares the probes.
     """
-    export = Export(controller, name, precision(dtype))
+    export = Export(controller, name, precision(dtype), applied)
     recording = record(export.controller, export.plan, export.precision)
     texts = export.sources()
     texts[f"test/{name}_test.c"] = export.render("selftest.c", recording=recording)
@@ -89,18 +98,23 @@ def writable(name: str, path: StrPath) -> Iterator[Path]:
 class Export:
     """One controller, translated and ready to fill the templates."""
 
-    def __init__(self, controller: Controller, name: str, precision: Precision) -> None:
+    def __init__(
+        self, controller: Controller, name: str, precision: Precision, applied: bool | None
+    ) -> None:
         import jinja2
 
         from .. import __version__
 
-        self.plan = plan = blueprint(controller)
+        self.plan = plan = blueprint(controller, applied)
         _check_name(name)
         self.controller, self.precision, self._name = controller, precision, name
         if precision is SINGLE:
             self.controller = narrowed(controller)
-            self.plan = plan = blueprint(self.controller)
+            self.plan = plan = blueprint(self.controller, applied)
         tell = f"{name}_tell"
+        self.readings: dict[str, str] = {}  # the name of each, by its name in C
+        for label in plan.readings:
+            self.readings[c_name(self.readings, f"reading_{label}".lower())] = label
         translation = Translation(
             plan.record,
             [Entry(f"{name}_{label}", *each) for label, each in plan.operations.items()],
@@ -110,7 +124,7 @@ class Export:
             adjustable=plan.adjustable,
             ctypes=_REPORT | {tell: f"{name}_result"},
             taken=["exported", *(f"{name}_{end}" for end in _DECLARED)]
-            + [f"{name.upper()}_{end}" for end in _MACROS],
+            + [f"{name.upper()}_{end}" for end in (*_MACROS, *map(str.upper, self.readings))],
         )
         self._templates = jinja2.Environment(
             loader=jinja2.FileSystemLoader(Path(__file__).with_name("templates")),
@@ -122,6 +136,7 @@ class Export:
             "real": precision.literal,
             "braces": lambda values: "{" + ", ".join(map(precision.literal, values)) + "}",
             "string": c_string,
+            "remark": _remark,
         }
         self._context = {
             "name": name,
@@ -134,6 +149,9 @@ class Export:
             "dt": controller.dt,
             "paused": controller.status.paused,
             "plan": plan,
+            "readings": self.readings,
+            "applied": "tell_applied" in plan.operations,
+            "scans": "start_scan" in plan.operations,
             "c": translation,
             "can_refuse": translation.may_return(tell, _OUT_OF_DOMAIN),
             "largest_cost": precision.stand_in(LARGEST_COST),
@@ -163,6 +181,11 @@ def _summary(controller: Controller) -> list[str]:
     lines = [f"{type(controller).__name__}, which {goal} the cost"]
     for name, value in controller.settings.items():
         shown = value.tolist() if isinstance(value, np.ndarray) else value
-        if isinstance(shown, numbers.Real | str | list | tuple) and name != "maximize":
+        if isinstance(shown, numbers.Real | str | list | tuple | dict) and name != "maximize":
             lines.append(textwrap.shorten(f"{name} = {shown}", 90, placeholder=" ..."))
-    return [c_comment(line)[0][len("/* ") : -len(" */")] for line in lines]
+    return list(map(_remark, lines))
+
+
+def _remark(text: str) -> str:
+    """A line that is safe inside a comment."""
+    return "".join(c_comment(" ".join(text.split()))[:1]).removeprefix("/* ").removesuffix(" */")

@@ -13,14 +13,15 @@ import uuid
 import warnings
 import zipfile
 from pathlib import Path
+from typing import Any
 
 from .._files import StrPath, replacing
 from ..controllers import Controller
 from ._c_precision import DOUBLE
 from ._export_c import Export, writable
 
-# Name, FMI type, causality, whether there is one for each parameter, and description. The C
-# indexes one array by the value references up to the gain. Add new ones at the end.
+# Name, FMI type, causality, whether there is one for each parameter, and description. Value
+# references count through them, so add new ones at the end.
 _VARIABLES = [
     ("cost", "Real", "input", False, "The measured cost"),
     ("u", "Real", "output", True, "The probe to apply"),
@@ -33,15 +34,25 @@ _VARIABLES = [
     ("pause", "Boolean", "input", False, "Stand at the estimate while true"),
     ("trouble", "Integer", "output", False, "0 if the loop is not failing."),
     ("advice", "Real", "output", False, "The number that stands for {advice} in a trouble"),
+    ("move", "Boolean", "input", False, "On turning true, go to move_to and seek on from there"),
+    ("move_to", "Real", "input", True, "Where move goes"),
 ]
+_SCAN = [
+    ("start_scan", "Boolean", "input", False, "On turning true, search the whole range"),
+    ("scanning", "Boolean", "output", False, "Whether a scan is under way"),
+]
+_APPLIED = ("applied", "Real", "input", True, "What the actuator really did")
+_UNMEASURED = 1e308  # the start of a reading or a readback: a bad value, as NaN is, but a number
 
 
-def export_fmu(controller: Controller, path: StrPath, *, name: str | None = None) -> list[Path]:
+def export_fmu(
+    controller: Controller, path: StrPath, *, name: str | None = None, applied: bool | None = None
+) -> list[Path]:
     """Write a controller as an FMI 2.0 co-simulation FMU, with its C sources.
 
-    Its inputs are ``cost`` and ``pause``. Its outputs are ``u[i]``, ``estimate[i]`` and the
-    status. It starts as the controller stands now, and takes the cost each time that a step
-    reaches a multiple of ``dt``.
+    Its inputs are ``cost``, ``reading_<name>`` for each reading that it needs, and commands such
+    as ``pause``. Its outputs are ``u[i]``, ``estimate[i]`` and the status. It starts as the
+    controller stands now, and takes the cost each time that a step reaches a multiple of ``dt``.
 
     The FMU also holds a binary for this platform if FMPy and a C compiler (``$CC``, cc, gcc or
     clang) are found. If not, a warning says so, and the importing tool has to compile it.
@@ -54,6 +65,9 @@ def export_fmu(controller: Controller, path: StrPath, *, name: str | None = None
         The file to write, such as ``"tracker.fmu"``.
     name : str, optional
         The model's name, a C identifier. By default it is made from the file's name.
+    applied : bool, optional
+        Add the inputs ``applied[i]``, for what the actuator really did. By default they are added
+        if the controller has learnt from that.
 
     Returns
     -------
@@ -66,20 +80,13 @@ def export_fmu(controller: Controller, path: StrPath, *, name: str | None = None
     if name is None:
         name = re.sub(r"[^A-Za-z0-9_]", "_", target.stem)
         name = (name if name[0].isalpha() else f"controller_{name}")[:48]
-    export = Export(controller, name, DOUBLE)
+    export = Export(controller, name, DOUBLE, applied)
     sources = export.sources()
     guid = uuid.UUID(bytes=hashlib.sha256("".join(sources.values()).encode()).digest()[:16])
 
-    variables: list[dict[str, str]] = []
-    references = {}
-    for label, kind, causality, each, description in _VARIABLES:
-        references[label] = len(variables)
-        labels = [f"{label}[{i}]" for i in range(controller.inputs)] if each else [label]
-        if label == "trouble":
-            description += "".join(f" {k}: {text}" for k, text in export.plan.troubles.items())
-        shared = {"type": kind, "causality": causality, "description": description}
-        variables += [shared | {"name": entry} for entry in labels]
-    context = {"guid": f"{{{guid}}}", "variables": variables, "references": references}
+    variables, references = _variables(export)
+    context: dict[str, Any] = {"guid": f"{{{guid}}}", "variables": variables, "references": references}
+    context |= {"unmeasured": _UNMEASURED}
     sources[f"{name}_fmi.c"] = export.render("fmi.c", **context)
 
     contents = {"modelDescription.xml": export.render("modelDescription.xml", **context).encode()}
@@ -89,6 +96,29 @@ def export_fmu(controller: Controller, path: StrPath, *, name: str | None = None
         for member, data in contents.items():
             archive.writestr(member, data, zipfile.ZIP_DEFLATED)
     return [target]
+
+
+def _variables(export: Export) -> tuple[list[dict[str, Any]], dict[str, int]]:
+    """Each scalar variable, and the value reference at which each group of them starts."""
+    operations, controller = export.plan.operations, export.controller
+    groups = _VARIABLES + _SCAN * ("start_scan" in operations)
+    groups += [_APPLIED] * ("tell_applied" in operations)
+    for label, name in export.readings.items():
+        groups.append((label, "Real", "input", False, f"The reading {name}"))
+    starts: dict[str, Any] = dict.fromkeys([*export.readings, "applied"], _UNMEASURED)
+    starts["pause"] = str(controller.status.paused).lower()
+
+    variables: list[dict[str, Any]] = []
+    references = {}
+    for label, kind, causality, each, description in groups:
+        references[label] = len(variables)
+        labels = [f"{label}[{i}]" for i in range(controller.inputs)] if each else [label]
+        if label == "trouble":
+            description += "".join(f" {k}: {text}" for k, text in export.plan.troubles.items())
+        shared = {"type": kind, "causality": causality, "description": description}
+        shared["start"] = starts.get(label, "0" if kind == "Real" else "false")
+        variables += [shared | {"name": entry} for entry in labels]
+    return variables, references
 
 
 def _binary(name: str, sources: dict[str, str]) -> dict[str, bytes]:

@@ -35,6 +35,7 @@ class Declarations:
         self.helpers: dict[str, str] = {}
         self._prefix, self._ranges = prefix, ranges
         self._constants: dict[tree.Variable, list[str]] = {}
+        self._defined: set[tree.Struct] = set()
         self._stand_ins: dict[float, float] = {}
         variables = (v for v in liveness.live if v.storage is not tree.Storage.CONSTANT)
         self._inner = {identifier(variable.name) for variable in variables}  # no macro may be one
@@ -45,7 +46,8 @@ class Declarations:
         if variable in self.ctypes:
             return self.ctypes[variable]
         if isinstance(kind, tree.Struct):
-            return self._named(kind, f"{self._prefix}_{kind.path.rpartition('.')[2] or 'state'}")
+            label = type(kind.record).__name__ if kind.shared else kind.path.rpartition(".")[2]
+            return self._named(kind, f"{self._prefix}_{label.lower().lstrip('_') or 'state'}")
         if kind is int and within(self._ranges.of(variable), INT32):
             return "int32_t"
         return self.widest(kind)
@@ -144,21 +146,30 @@ class Declarations:
         lines = []
         for variable in self.members(struct):
             kind = variable.type
-            if isinstance(kind, tree.Struct):
-                yield from self.typedefs(kind, self.ctype(variable))
+            if isinstance(inner := tree.entry_type(kind), tree.Struct) and inner not in self._defined:
+                self._defined.add(inner)
+                yield from self.typedefs(inner, self.ctype(variable))
             shape = brackets(kind.shape) if isinstance(kind, tree.ArrayType) else ""
             code = f"{self.ctype(variable)} {self.member(variable, struct)}{shape};"
             lines += commented(code, variable.comment, INDENT)
         yield "\n".join([*comment(struct.comment), "typedef struct {", *lines, f"}} {name};"])
 
-    def state(self, struct: tree.Struct, values: Mapping[str, Any], indent: str = "") -> str:
-        """An initializer that gives `struct` these `values`, by their dotted names."""
+    def state(
+        self, struct: tree.Struct, values: Mapping[str, Any], path: str = "", indent: str = ""
+    ) -> str:
+        """An initializer that gives the record at `path` these `values`, by their dotted names."""
         lines, inner = [], indent + INDENT
         for variable in self.members(struct):
             head = f"{inner}.{self.member(variable, struct)} = "
-            if isinstance(variable.type, tree.Struct):
-                text = self.state(variable.type, values, inner)
-            elif np.any(value := values.get(variable.path, variable.value)):
+            kind, dotted = variable.type, path + variable.name
+            if isinstance(kind, tree.Struct):
+                text = self.state(kind, values, f"{dotted}.", inner)
+            elif isinstance(kind, tree.ArrayType) and isinstance(kind.entry, tree.Struct):
+                for k in range(kind.shape[0]):
+                    text = self.state(kind.entry, values, f"{dotted}.{k}.", inner)
+                    lines += [f"{head.removesuffix(' = ')}[{k}] = {text},"] * (text != "{0}")
+                continue
+            elif np.any(value := values.get(dotted, variable.values[dotted])):
                 for limit, smaller in self._stand_ins.items():
                     if np.any(value == limit):
                         value = np.where(value == limit, smaller, value)[()]

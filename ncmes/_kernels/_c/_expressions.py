@@ -86,7 +86,7 @@ class Expressions:
         """The C for a value that is given to the variable `to`."""
         text, kind, ctype = self.text(node), node.type, self.shared.ctype(to)
         if isinstance(kind, tree.Struct):
-            return f"&{text.code}" if isinstance(node, tree.Name) and node.owner else text.code
+            return text.code if _is_pointer(node) else f"&{text.code}"
         if isinstance(kind, tree.ArrayType):
             if len(kind.shape) > 1 and to not in self.shared.liveness.written:
                 return f"(const {ctype} (*){brackets(kind.shape[1:])}){text.code}"  # C99 wants it
@@ -113,9 +113,9 @@ class Expressions:
             return Text(f"*{self.names[variable]}", _PREFIX, ctype)
         if node.owner is None:
             return Text(self.names[variable], _ATOM, ctype)
-        assert isinstance(node.owner, tree.Name) and isinstance(node.owner.type, tree.Struct)
-        member = ("." if node.owner.owner else "->") + self.shared.member(variable, node.owner.type)
-        return Text(self.text(node.owner).code + member, _ATOM, ctype)
+        assert isinstance(node.owner.type, tree.Struct)
+        owner = self.text(node.owner).code + ("->" if _is_pointer(node.owner) else ".")
+        return Text(owner + self.shared.member(variable, node.owner.type), _ATOM, ctype)
 
     def _index(self, node: tree.Element) -> str:
         assert isinstance(node.array.type, tree.ArrayType)
@@ -200,6 +200,10 @@ class Expressions:
             left, right = map(self._wrapping, node.operands)
             return infix(left, node.operator, right, "uint64_t")
         return converted(self.text(node), "uint64_t")
+
+
+def _is_pointer(record: tree.Expression) -> bool:
+    return isinstance(record, tree.Name) and record.owner is None
 
 
 def _wider(*texts: Text) -> str:

@@ -46,10 +46,10 @@ class Ranges:
 
     def of(self, variable: tree.Variable) -> Range:
         if variable not in self._known:
-            first = 0 if variable.value is None else variable.value
             values = [math.nan]
             if _is_followed(variable):
-                both = np.append(first, self._starts.get(variable.path, first))
+                first = [*variable.values.values()] or [0 if variable.value is None else variable.value]
+                both = np.array(first + [self._starts[k] for k in variable.values if k in self._starts])
                 values = [both.min().item(), both.max().item()] if both.size else [0]
             self._known[variable] = hull(tree.entry_type(variable.type), *map(exactly, values))
         return self._known[variable]
@@ -142,12 +142,14 @@ class Ranges:
     def _place(self, node: tree.Expression) -> tree.Expression:
         match node:
             case tree.Literal(value=value):
-                return replace(node, range=exactly(value))
-            case tree.Name(variable=variable):
-                return replace(node, range=self.of(variable))
+                return tree.Literal(node.type, value, range=exactly(value))
+            case tree.Name(variable=variable, owner=owner):
+                return tree.Name(
+                    node.type, variable, owner and self._place(owner), range=self.of(variable)
+                )
             case tree.Element(array=array, index=index):
                 array, index = self._place(array), self._expression(index)
-                return replace(node, array=array, index=index, range=array.range)
+                return tree.Element(node.type, array, index, range=array.range)
             case tree.Let(variable=variable, value=value, rest=rest):
                 self._include(variable, (value := self._expression(value)).range)
                 rest = self._expression(rest)
@@ -158,7 +160,8 @@ class Ranges:
         if node.operator in ("if", "and", "or"):
             return self._choice(node)
         operands = [self._expression(each) for each in node.operands]
-        return replace(node, operands=operands, range=outcome(node, _ranges(operands)))
+        values = outcome(node, _ranges(operands))
+        return tree.Operation(node.type, node.operator, operands, range=values)
 
     def _call(self, node: tree.Call) -> tree.Expression:
         called, arguments = node.procedure, [self._expression(each) for each in node.arguments]
@@ -207,5 +210,6 @@ def _ranges(nodes: list[tree.Expression]) -> list[Range]:
 def _is_followed(variable: tree.Variable) -> bool:
     """One range stands for all entries of an array. One of floats has none, unless constant."""
     if isinstance(variable.type, tree.ArrayType):
-        return variable.type.entry is int or variable.storage is tree.Storage.CONSTANT
+        entry, is_constant = variable.type.entry, variable.storage is tree.Storage.CONSTANT
+        return entry is int or (is_constant and entry in tree.NUMBERS)
     return variable.type in tree.NUMBERS

@@ -1,10 +1,11 @@
 """The kernel language: reads a kernel's source into a typed tree, or says what is wrong with it."""
 
 from . import _tree as tree
+from ._copying import copy_state
 from ._effects import effects, roots, summarise
 from ._reader import Reader
 from ._source import Unreadable
-from ._structs import copy_state, numbers_of, struct_of
+from ._structs import numbers_of, struct_of
 
 __all__ = [
     "Reader",

@@ -139,7 +139,7 @@ class Calls(Expressions):
         return value
 
     def check_writable(self, node: ast.AST, place: Expression) -> None:
-        for variable in (each for each in roots(place) if each.storage is Storage.CONSTANT):
+        for variable in (v for v in roots(place) if v.final or v.storage is Storage.CONSTANT):
             remedy = "Keep what changes in a field of the state record"
             if variable.path:
                 self.refuse(node, f"{variable.name} is Final. {remedy} that is not Final.")

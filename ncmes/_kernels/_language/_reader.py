@@ -9,10 +9,10 @@ from types import FunctionType
 from typing import Any
 
 from ._assignments import Assignments
+from ._copying import copy_state, copying, filling
 from ._effects import effects, summarise
 from ._expressions import BY_ENTRY, SIGNS, UNKNOWN, quoted
 from ._source import Source, Unreadable, source_of
-from ._structs import copy_state, copying, filling
 from ._tree import (
     ArrayType,
     Evaluate,
@@ -21,7 +21,6 @@ from ._tree import (
     If,
     Jump,
     Literal,
-    Name,
     Operation,
     Procedure,
     Statement,
@@ -33,6 +32,7 @@ from ._tree import (
     cast,
     element,
     falls_through,
+    known,
     name,
 )
 
@@ -152,7 +152,7 @@ class _Kernel(Assignments):
         if function is copy_state:
             source, target, kept = map(self.value, node.args)
             assert isinstance(source.type, Struct) and isinstance(kept, Literal)
-            return copying(source.type, target, kept.value)
+            return copying(source.type.record, target, kept.value)
         match node:
             case ast.Call(ast.Attribute(holder, "fill"), [given], []) if function is UNKNOWN:
                 if isinstance((array := self.value(holder)).type, ArrayType):
@@ -191,8 +191,13 @@ class _Kernel(Assignments):
             (array := self.value(sequence)).type, ArrayType
         ):
             self.refuse(node, f"A kernel cannot loop over {quoted(sequence)}. {BY_ENTRY}")
+        elif isinstance(array.type.entry, Struct):
+            self.refuse(node, f"Loop over records by number: range(len({ast.unparse(sequence)})).")
         else:
             start, stop, step = Literal(int, 0), Literal(int, array.type.shape[0]), 1
+        ends = known(start), known(stop)
+        if None not in ends and not range(*ends, step):  # type: ignore[arg-type]
+            return []  # its body may use a record of an empty sequence, which has no type
 
         label = index.id if isinstance(index, ast.Name) else "index"
         counter, outer = Variable(label, int), dict(self.locals)
@@ -221,12 +226,8 @@ class _Kernel(Assignments):
             case ast.Call(ast.Name("range"), [start, stop], []):
                 return self.whole(start), self.whole(stop), 1
             case ast.Call(ast.Name("range"), [start, stop, stride], []):
-                match self.whole(stride):
-                    case (
-                        Literal(value=step)
-                        | Name(variable=Variable(storage=Storage.CONSTANT, value=step))
-                    ) if step:
-                        return self.whole(start), self.whole(stop), step
+                if step := known(self.whole(stride)):
+                    return self.whole(start), self.whole(stop), step
                 self.refuse(node, "The step of a range must be a constant, and not 0. Use while.")
             case ast.Call(ast.Name("reversed"), [inner], []):
                 *ends, step = self._range(inner)

@@ -28,6 +28,8 @@ class _File(NamedTuple):
     tree: ast.Module
     comments: dict[int, str]  # by line
     code: CodeType
+    functions: list[ast.FunctionDef | ast.Lambda]
+    classes: list[ast.ClassDef]
 
 
 @dataclass
@@ -117,8 +119,8 @@ def comments_on_fields(cls: type) -> dict[str, str]:
     for base in reversed(cls.__mro__):
         scope = getattr(sys.modules.get(base.__module__), "__dict__", {})
         if file := _file(scope.get("__file__") or "", scope):
-            for node in ast.walk(file.tree):
-                if isinstance(node, ast.ClassDef) and node.name == base.__name__:
+            for node in file.classes:
+                if node.name == base.__name__:
                     for line in (each for each in node.body if isinstance(each, ast.AnnAssign)):
                         found[ast.unparse(line.target)] = file.comments.get(line.lineno, "")
     return found
@@ -130,7 +132,7 @@ def _file(path: str, scope: Mapping[str, Any]) -> _File | None:
     return _parsed(text) if text else None
 
 
-@functools.lru_cache(maxsize=64)
+@functools.lru_cache(maxsize=128)
 def _parsed(text: str) -> _File | None:
     try:
         with warnings.catch_warnings(action="ignore"):
@@ -144,7 +146,10 @@ def _parsed(text: str) -> _File | None:
         for token in tokens
         if token.type == tokenize.COMMENT and not token.string.startswith(("# noqa", "# type:"))
     }
-    return _File(text.split("\n"), tree, comments, code)
+    nodes = list(ast.walk(tree))
+    functions = [node for node in nodes if isinstance(node, ast.FunctionDef | ast.Lambda)]
+    classes = [node for node in nodes if isinstance(node, ast.ClassDef)]
+    return _File(text.split("\n"), tree, comments, code, functions, classes)
 
 
 def _above(file: _File, line: int) -> tuple[str, ...]:
@@ -161,9 +166,8 @@ def _definition(file: _File, code: CodeType) -> ast.FunctionDef | ast.Lambda | N
         return None
     found = [
         node
-        for node in ast.walk(file.tree)
-        if isinstance(node, ast.FunctionDef | ast.Lambda)
-        and getattr(node, "name", "<lambda>") == code.co_name
+        for node in file.functions
+        if getattr(node, "name", "<lambda>") == code.co_name
         and [*getattr(node, "decorator_list", []), node][0].lineno == code.co_firstlineno
     ]
     return found[0] if len(found) == 1 else None
@@ -176,6 +180,7 @@ def _codes(code: CodeType) -> Iterator[CodeType]:
             yield from _codes(constant)
 
 
+@functools.lru_cache(maxsize=1024)
 def _operands(code: CodeType) -> list[str]:
     """The names, constants and operators of `code`. A notebook compiles the rest differently."""
     return [

@@ -14,18 +14,19 @@ NUMBERS = (bool, int, float)  # each can stand for those before it
 
 @dataclass(frozen=True)
 class ArrayType:
-    entry: type
+    entry: type | Struct
     shape: tuple[int, ...]
 
 
 @dataclass(eq=False)
 class Struct:
-    """The type of one record. Each has its own, since its constants and shapes are part of it."""
+    """The type of a record, of which its constants and shapes are a part."""
 
     record: Record
     path: str  # the dotted name of the field that holds it
     comment: str
     fields: dict[str, Variable]
+    shared: bool = False  # whether several records have it; `record` and `path` are the first's
 
 
 Type: TypeAlias = type | ArrayType | Struct | None
@@ -56,6 +57,8 @@ class Variable:
     path: str = ""  # the dotted name of a field, constant or not
     limits: Range | None = None  # that its declaration promises
     aliases: set[Variable] = field(default_factory=set)  # the arrays that a local may stand for
+    values: dict[str, Any] = field(default_factory=dict)  # of a field, in each record that has it
+    final: bool = False  # whether it is a field that no kernel may write
 
 
 class Effects(NamedTuple):
@@ -97,7 +100,7 @@ class Name(Expression):
 
 @dataclass
 class Element(Expression):
-    """An entry of a vector, or a row of a matrix."""
+    """An entry of a vector, a row of a matrix, or one of a sequence of records."""
 
     array: Expression
     index: Expression
@@ -175,6 +178,7 @@ class Jump(Statement):
 
 
 Node: TypeAlias = Expression | Statement
+_NODES = (Expression, Statement)
 
 
 def name(variable: Variable, owner: Expression | None = None) -> Name:
@@ -193,6 +197,13 @@ def holder(place: Expression) -> Variable:
         return holder(place.array)
     assert isinstance(place, Name)
     return place.variable
+
+
+def known(value: Expression) -> Any:
+    """The value of a literal or a constant, or else None."""
+    if isinstance(value, Name) and value.variable.storage is Storage.CONSTANT:
+        return value.variable.value
+    return value.value if isinstance(value, Literal) else None
 
 
 def entry_type(kind: Type) -> Type:
@@ -220,18 +231,22 @@ def widest(*types: Type) -> type:
     return NUMBERS[max(map(NUMBERS.index, types))]
 
 
-def children(node: Node) -> Iterator[Node]:
+def children(node: Node) -> list[Node]:
+    found: list[Node] = []
     for part in vars(node).values():
-        for each in part if isinstance(part, list) else [part]:
-            if isinstance(each, Expression | Statement):
-                yield each
+        if type(part) is list:
+            found += [each for each in part if isinstance(each, _NODES)]
+        elif isinstance(part, _NODES):
+            found.append(part)
+    return found
 
 
 def walk(nodes: Iterable[Node]) -> Iterator[Node]:
     """All the nodes in these, but not those of the procedures that they call."""
-    for node in nodes:
-        yield node
-        yield from walk(children(node))
+    pending = list(nodes)[::-1]
+    while pending:
+        yield (node := pending.pop())
+        pending += children(node)[::-1]
 
 
 def falls_through(body: list[Statement]) -> bool:

@@ -1,0 +1,88 @@
+"""Statements that fill an array, or give a record the state of another."""
+
+from __future__ import annotations
+
+import functools
+from collections.abc import Callable
+from typing import Any
+
+import numpy as np
+
+from .._record import Record, Role, restore, state_of
+from ._tree import (
+    ArrayType,
+    Assign,
+    Expression,
+    For,
+    Literal,
+    Statement,
+    Storage,
+    Struct,
+    Variable,
+    element,
+    entry_type,
+    name,
+)
+
+
+def copy_state(source: Record, target: Record, kept: bool) -> None:
+    """Copy the fields that are ``Kept``, or else the rest of the state. Only C needs it."""
+    restore(target, state_of(source, [Role.KEPT if kept else Role.STATE]))
+
+
+def copying(source: Any, target: Expression, kept: bool, *outer: Expression) -> list[Statement]:
+    """What `copy_state` does, where the `source` is a constant.
+
+    Within sequences of records, `source` is a nested list, which the `outer` counters index.
+    """
+    if isinstance(target.type, ArrayType):
+        counter = _counter(len(outer))
+        if not target.type.shape[0]:
+            return []
+        inner = copying(source, element(target, name(counter)), kept, *outer, name(counter))
+        return [For(counter, Literal(int, 0), Literal(int, target.type.shape[0]), 1, inner)]
+    assert isinstance(target.type, Struct)
+    body: list[Statement] = []
+    for label, variable in target.type.fields.items():
+        if variable.storage is not Storage.FIELD or variable.final:
+            continue
+        first, place = _field_of(source, label), name(variable, target)
+        if isinstance(entry_type(variable.type), Struct):
+            body += copying(first, place, kept, *outer)
+        elif target.type.record._fields[label].role is (Role.KEPT if kept else Role.STATE):
+            body.append(filling(place, _entries(variable, np.array(first), len(outer)), *outer))
+    return body
+
+
+def _field_of(source: Any, label: str) -> Any:
+    if isinstance(source, Record):
+        return getattr(source, label)
+    return [_field_of(each, label) for each in source]
+
+
+def _entries(
+    field: Variable, values: np.ndarray, records: int
+) -> Callable[[list[Expression]], Expression]:
+    """The first `records` axes of `values` run over records, and are dropped if all are equal."""
+    if len(single := np.unique(values)) == 1:
+        return lambda _: Literal(type(single.item()), single.item())
+    if values.size and (values == values[(0,) * records]).all():
+        values = values[(0,) * records]
+    kind = ArrayType(entry_type(field.type), values.shape)  # type: ignore[arg-type]
+    table = Variable(f"first_{field.name}", kind, Storage.CONSTANT, values, field.comment, field.path)
+    return lambda indexes: functools.reduce(element, indexes[-values.ndim :], name(table))  # type: ignore[arg-type]
+
+
+def filling(
+    place: Expression, entry: Callable[[list[Expression]], Expression], *indexes: Expression
+) -> Statement:
+    """Loops that set each entry of `place` to what `entry` gives for its indexes."""
+    if not isinstance(place.type, ArrayType):
+        return Assign(place, entry(list(indexes)))
+    counter = _counter(len(indexes))
+    body = filling(element(place, name(counter)), entry, *indexes, name(counter))
+    return For(counter, Literal(int, 0), Literal(int, place.type.shape[0]), 1, [body])
+
+
+def _counter(depth: int) -> Variable:
+    return Variable(chr(ord("i") + depth), int)
