@@ -1,12 +1,15 @@
 """Building and running exported C."""
 
+import re
 import shutil
 import subprocess
 
 import numpy as np
 import pytest
+from numpy.testing import assert_allclose, assert_array_equal
 
-import ncmes
+from ncmes.export._c_precision import precision
+from ncmes.export._export_c import Export
 
 STRICT = ["-std=c99", "-Wall", "-Wextra", "-pedantic", "-Werror"]
 STRICT += ["-Wshadow", "-Wconversion", "-Wdouble-promotion", "-Wmissing-prototypes"]
@@ -50,7 +53,7 @@ int main(void)
 {
     esc_state s;
     esc_report report;
-    REAL v[2 * N], u[N], x[N];
+    REAL v[2 * N + 8], u[N], x[N];
     char command;
     int count;
 
@@ -67,14 +70,15 @@ int main(void)
         case 'p': esc_pause(&s); break;
         case 'r': esc_resume(&s); break;
         case 'z': esc_reset(&s); break;
-        SETTERS
+        case 'g': outcome = !esc_move_to(&s, v); break;
+        OTHERS
         }
         esc_ask(&s, u);
         esc_estimate(&s, x);
         esc_status(&s, &report);
-        printf("%d %.17g %lu %lu %d %d %d %.17g", outcome, (double)report.gain,
+        printf("%d %.17g %lu %lu %d %d %d %d %.17g", outcome, (double)report.gain,
                (unsigned long)report.samples, (unsigned long)report.rejected, report.settled,
-               report.paused, (int)report.trouble, (double)report.advice);
+               report.paused, report.scanning, (int)report.trouble, (double)report.advice);
         for (int i = 0; i < N; i++) {
             printf(" %.17g %.17g %.17g %d", (double)u[i], (double)x[i], (double)report.gradient[i],
                    report.active_bounds[i]);
@@ -84,10 +88,13 @@ int main(void)
     return 0;
 }
 """
-SETTERS = {
+OTHERS = {
     "esc_set_amplitude": "case 'a': outcome = !esc_set_amplitude(&s, v); break;",
     "esc_set_bounds": "case 'b': outcome = !esc_set_bounds(&s, v, v + N); break;",
     "esc_set_max_step": "case 'm': outcome = !esc_set_max_step(&s, v); break;",
+    "esc_start_scan": "case 's': esc_start_scan(&s); break;",
+    "esc_tell_readings": "case 'R': esc_tell_readings(&s, v); continue;",
+    "esc_tell_applied": "case 'A': esc_tell_applied(&s, v); continue;",
 }
 
 
@@ -117,19 +124,62 @@ def emulate(folder, *sources):
     return run("qemu-system-arm", *board, "-semihosting", "-kernel", image, quiet=False)
 
 
+def write_sources(controller, folder, dtype="float64", applied=None):
+    """Export `controller` without recording a self-test, and return the header."""
+    sources = Export(controller, "esc", precision(dtype), applied).sources()
+    for file, text in sources.items():
+        (folder / file).write_text(text, encoding="utf-8")
+    return sources["esc.h"]
+
+
+def obey(controller, command, **more):
+    """Do in Python what the driver does in C, and return what it prints."""
+    match command:
+        case "t", cost:
+            controller.tell(cost, **more)
+        case "a", *amplitude:
+            controller.amplitude = amplitude
+        case "b", *ends:
+            controller.bounds = np.reshape(ends, (2, -1)).T
+        case "m", *max_step:
+            controller.max_step = max_step
+        case "g", *x:
+            controller.move_to(x)
+        case (letter,):
+            methods = {"p": "pause", "r": "resume", "z": "reset", "s": "start_scan"}
+            getattr(controller, methods[letter])()
+    return vars(controller.status) | {"u": controller.ask(), "estimate": controller.estimate}
+
+
+def assert_same(commands, rows, folder, but=()):
+    """The C in `folder` answers the `commands` as Python did in these `rows`."""
+    found = replay(None, commands, folder)
+    expected = {name: np.array([row[name] for row in rows]) for name in rows[0] if name not in but}
+    source = (folder / "esc.c").read_text(encoding="utf-8")
+    texts = dict(re.findall(r'case (\d+):\s+return "([^"{\\]{0,60})', source))
+    assert_allclose(found["u"], expected["u"], rtol=0, atol=1e-9)
+    for code, sentence in set(zip(found["trouble"], expected.pop("trouble"), strict=True)):
+        assert sentence.startswith(texts[f"{code:.0f}"]) if code else sentence is None
+    for name, values in expected.items():
+        assert_allclose(found[name], values, rtol=1e-9, atol=1e-9, err_msg=name)
+    assert_array_equal(found["outcome"], np.diff(expected["rejected"], prepend=0) > 0)
+    return found
+
+
 def replay(controller, commands, folder, dtype="float64"):
     """Export `controller`, if any, and feed it `commands`: a letter and numbers. Gives columns."""
     if controller:
-        ncmes.export_c(controller, folder, name="esc", dtype=dtype)
+        write_sources(controller, folder, dtype)
     header = (folder / "esc.h").read_text()
     driver = DRIVER.replace("REAL", "float" if dtype == "float32" else "double")
-    setters = [case for name, case in SETTERS.items() if f"bool {name}" in header]
-    (folder / "main.c").write_text(driver.replace("SETTERS", "\n".join(setters)))
+    cases = [case for name, case in OTHERS.items() if f"{name}(" in header]
+    (folder / "main.c").write_text(driver.replace("OTHERS", "\n".join(cases)))
     lines = [
         " ".join([letter, str(len(v)), *(repr(float(x)) for x in v)]) for letter, *v in commands
     ]
     table = np.loadtxt(run(build(folder), text="\n".join(lines)).splitlines(), ndmin=2)
-    scalars = ("outcome", "gain", "samples", "rejected", "settled", "paused", "trouble", "advice")
+    scalars = ("outcome", "gain", "samples", "rejected", "settled", "paused", "scanning")
+    scalars += ("trouble", "advice")
     vectors = ("u", "estimate", "gradient", "active_bounds")
     columns = {name: table[:, i] for i, name in enumerate(scalars)}
-    return columns | {name: table[:, 8 + i :: 4] for i, name in enumerate(vectors)}
+    return columns | {name: table[:, 9 + i :: 4] for i, name in enumerate(vectors)}

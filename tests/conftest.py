@@ -10,6 +10,14 @@ os.environ.setdefault("OMP_NUM_THREADS", "1")  # the tests share the cores among
 signal.signal(signal.SIGINT, signal.default_int_handler)  # a background job starts without it
 
 
+@pytest.fixture
+def interpreted(monkeypatch):
+    """Kernels run as plain Python, which for a short run is quicker than compiling them."""
+    from ncmes._kernels import Routine, _routine
+
+    monkeypatch.setattr(Routine, "_entry_point", lambda self: _routine._served(self.interpret))
+
+
 @pytest.hookimpl(wrapper=True)
 def pytest_runtest_makereport():
     """CI installs every tool, so there a test that skips has failed."""

@@ -3,6 +3,7 @@
 from __future__ import annotations
 
 import platform
+import re
 import sys
 import threading
 from collections.abc import Callable
@@ -13,7 +14,7 @@ from typing import Any
 import llvmlite
 import numba
 import numpy as np
-from numba.core import compiler, serialize
+from numba.core import compiler, errors, serialize
 from numba.core.ccallback import CFunc
 from numba.core.registry import cpu_target
 
@@ -21,6 +22,8 @@ from . import _cache, _lowering
 from ._lowering import Layout, RecordType, layout, pointer_to, snapshots
 from ._record import Record
 from ._snapshot import Snapshot, digest, snapshot
+
+Check = Callable[[Any], None]
 
 _TOOLS = digest(
     Path(__file__).read_bytes(),
@@ -33,18 +36,40 @@ _lock = threading.RLock()
 _entries: dict[tuple[Snapshot, Layout], CFunc] = {}
 
 
-def entry_point(kernel: Callable[[Any], int], record: Record, *, unrolled: bool) -> int | None:
+def entry_point(
+    kernel: Callable[[Any], int], record: Record, *, unrolled: bool, check: Check | None = None
+) -> int | None:
     """Return the address of machine code that runs `kernel` on records laid out like this one.
 
-    Under ``NUMBA_DISABLE_JIT=1`` there is none.
+    Under ``NUMBA_DISABLE_JIT=1`` there is none. If the record holds kernels of a user's, `check`
+    looks for mistakes in them, and one that only Numba finds is put in a few words.
     """
     if numba.config.DISABLE_JIT:  # type: ignore[attr-defined]
         return None
     with _lock:
         wanted = snapshot(kernel), layout(record, unrolled=unrolled)
         if wanted not in _entries:
-            _entries[wanted] = _compile(*wanted)
+            if check and not all(each.is_ours for each in snapshots(wanted[1])):
+                check(record)
+                _entries[wanted] = _compile_users(*wanted)
+            else:
+                _entries[wanted] = _compile(*wanted)
         return _entries[wanted].address
+
+
+def _compile_users(kernel: Snapshot, places: Layout) -> CFunc:
+    try:
+        return _compile(kernel, places)
+    except (errors.NumbaError, errors.UnsupportedBytecodeError) as error:
+        text = re.sub(r"\x1b\[[\d;]*m", "", str(error))
+    place = re.search(r'File "(.+)", line (\d+)', text)
+    lines = (line for line in text.splitlines() if line.strip())
+    cause = next((line for line in lines if not line.startswith("Failed in")), "")
+    raise TypeError(
+        f"{f'{place[1]}, line {place[2]}: ' if place else ''}A kernel cannot be compiled "
+        f"({cause.strip(' .:')[:200]}). Keep to the kernel language, which the manual describes. "
+        "A kernel that is defined in a file gets more exact advice."
+    )
 
 
 def _entry(address: int) -> int:

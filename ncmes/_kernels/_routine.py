@@ -36,15 +36,22 @@ class Routine(Runnable):
     """A kernel and its record. It is compiled, or loaded from the cache, when it first runs.
 
     With `unrolled` it is compiled anew for each size of its short arrays, which pays for kernels
-    that run in every sample.
+    that run in every sample. `check` raises for a mistake in a user's kernel that the record holds.
     """
 
     _compiled = True
 
-    def __init__(self, kernel: Callable[[_R], int], record: _R, *, unrolled: bool = False) -> None:
+    def __init__(
+        self,
+        kernel: Callable[[_R], int],
+        record: _R,
+        *,
+        unrolled: bool = False,
+        check: Callable[[_R], None] | None = None,
+    ) -> None:
         self._kernel: Callable[[Any], int] = kernel
         self._record: Record = record
-        self._unrolled = unrolled
+        self._unrolled, self._check = unrolled, check
         self._entry: Callable[[int], int] | None = None
 
     def __call__(self) -> int:
@@ -106,7 +113,9 @@ class Routine(Runnable):
     def _entry_point(self) -> Any:
         from ._compiler import entry_point
 
-        address = entry_point(self._kernel, self._record, unrolled=self._unrolled)
+        address = entry_point(
+            self._kernel, self._record, unrolled=self._unrolled, check=self._check
+        )
         self._compiled = address is not None
         return _served(self.interpret) if address is None else _Entry(address)
 

@@ -45,6 +45,10 @@ class Snapshot:
     lasting: bool = field(repr=False)
     function: Callable[..., Any] = field(compare=False, repr=False)
 
+    @property
+    def is_ours(self) -> bool:
+        return _is_ours(self.function)
+
     def compiled(self) -> Any:
         """The function for Numba, as are the plain functions that it calls."""
         return _substituted(self.function, frozenset())

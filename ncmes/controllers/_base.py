@@ -7,7 +7,7 @@ import copy
 import dataclasses
 import re
 import threading
-from collections.abc import Mapping
+from collections.abc import Callable, Mapping
 from dataclasses import KW_ONLY, dataclass
 from typing import Any, ClassVar, NoReturn, Self
 
@@ -20,6 +20,7 @@ from .._kernels import Code, KernelError, Role, Routine, raised, real_values, re
 from ..exploration import Sequence
 from . import _checkpoint, _supervisor
 from ._assembly import Limits, assemble, reading_names, within_bounds
+from ._kernel_check import check_kernels
 from ._law import LARGEST_AMPLITUDE, LARGEST_COST, Law
 from ._readings import RefusesReadings, values_of
 from ._scan import IDLE, check_range, plan
@@ -254,11 +255,10 @@ class Controller(RefusesReadings, abc.ABC):
     def _take_samples_in_full(self) -> None:
         """Scans and readbacks are compiled in only once they are needed."""
         if not self._in_full:
-            kernel, unrolled = _supervisor.take_sample_in_full, self._law.unrolled
-            self._routine, self._in_full = (
-                Routine(kernel, self._supervisor, unrolled=unrolled),
-                True,
-            )
+            self._routine, self._in_full = self._bound(_supervisor.take_sample_in_full), True
+
+    def _bound(self, kernel: Callable[[_supervisor.Supervisor], int]) -> Routine:
+        return Routine(kernel, self._supervisor, unrolled=self._law.unrolled, check=check_kernels)
 
     def _build(self) -> None:
         n, own = self.inputs, vars(self)
@@ -286,7 +286,7 @@ class Controller(RefusesReadings, abc.ABC):
         scan = plan(self.scan, n, self.dt, self.hold)
         s = assemble(law, x0, amplitude, limits, maximize=self.maximize, hold=self.hold, scan=scan)
         self._law, self._supervisor, self._fresh = law, s, state_of(s, [Role.STATE])
-        self._routine = Routine(_supervisor.take_sample, s, unrolled=law.unrolled)
+        self._routine = self._bound(_supervisor.take_sample)
         self._probe, self._measured, self._names = s.loop.probe, s.measured, reading_names(law)
         self._in_full = False
         if self.scan is not None:

@@ -50,7 +50,8 @@ def blueprint(controller: object, applied: bool | None = None) -> Blueprint:
     """
     controller = copy.copy(_checked(controller))  # another thread may be stepping it
     n, s, settings = controller.inputs, controller._supervisor, controller.settings
-    check_kernels(s)
+    if not all(_is_ours(kernel) for kernel in (s.step, s.end_window, s.accepts)):
+        check_kernels(s)
     is_stuck = s.readback.stuck > 0
     if applied is None:
         applied = bool(is_stuck or s.readback.waited or s.readback.offset.any())
@@ -106,12 +107,16 @@ def _checked(controller: object) -> Controller:
         )
     for name in ("ask", "tell", "estimate"):
         owner = next(cls for cls in type(controller).__mro__ if name in vars(cls))
-        if not owner.__module__.startswith("ncmes."):
+        if not _is_ours(owner):
             raise TypeError(
                 f"{owner.__name__} overrides {name} in Python, which has no C form. Move that "
                 "work into the kernels of its law, or into the program on the device."
             )
     return controller
+
+
+def _is_ours(thing: object) -> bool:
+    return getattr(thing, "__module__", "").startswith("ncmes.")
 
 
 def _mean_gain(law: Record) -> Callable[[Any], float]:

@@ -92,7 +92,9 @@ def tell(s: Device, cost: float) -> int:
 
 def tell_readings(s: Device, readings: Vector) -> None:
     for k in range(readings.size):
-        s.supervisor.loop.readings[k] = readings[k] if abs(readings[k]) <= LARGEST_COST else math.nan
+        s.supervisor.loop.readings[k] = (
+            readings[k] if abs(readings[k]) <= LARGEST_COST else math.nan
+        )
     s.has_readings = True
 
 

@@ -16,10 +16,8 @@ _READ_ONLY = ("probe", "estimate", "readings", "count")  # the limits and the st
 
 def check_kernels(s: Supervisor) -> None:
     """Raise a TypeError for the first mistake. A kernel without its source goes unchecked."""
-    kernels = s.step, s.end_window, s.accepts
-    if not all(getattr(each, "__module__", "").startswith("ncmes.") for each in kernels):
-        with contextlib.suppress(Unreadable):
-            _check(s)
+    with contextlib.suppress(Unreadable):
+        _check(s)
 
 
 def _check(s: Supervisor) -> None:
@@ -36,10 +34,14 @@ def _check(s: Supervisor) -> None:
         procedure, source = reader.read(kernel, [law, loop]), reader.source_of(kernel)
         written |= procedure.effects.writes
         if procedure.results:
-            source.refuse(None, "Its result would be lost. Assign the next probe to loop.target[i].")
+            source.refuse(
+                None, "Its result would be lost. Assign the next probe to loop.target[i]."
+            )
         for name in (name for name in _READ_ONLY if loop.fields[name] in written):
             if not source.scope["__name__"].startswith("ncmes."):
-                source.refuse(None, f"It may only read loop.{name}. Write loop.centre and loop.target.")
+                source.refuse(
+                    None, f"It may only read loop.{name}. Write loop.centre and loop.target."
+                )
     for name in (name for name in _WRITTEN if loop.fields[name] not in written):
         reader.source_of(s.step).refuse(None, f"It never writes loop.{name}, {_WRITTEN[name]}")
     if not reader.read(s.accepts, [law, float]).returns:

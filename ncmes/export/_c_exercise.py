@@ -146,7 +146,10 @@ class Exercise:
         return self._row("TELL", self._cost(1 - 1 / (1 + distance) + self._rng.uniform(0, _NOISE)))
 
     def _cost(self, height: float) -> float:
-        largest, sign = self._precision.stand_in(LARGEST_COST) / 2, -1 if self._facts.maximize else 1
+        largest, sign = (
+            self._precision.stand_in(LARGEST_COST) / 2,
+            -1 if self._facts.maximize else 1,
+        )
         cost = np.clip(self._floor + sign * self._depth * height, -largest, largest)
         return float(self._precision.rounded(cost))
 

@@ -85,7 +85,11 @@ def export_fmu(
     guid = uuid.UUID(bytes=hashlib.sha256("".join(sources.values()).encode()).digest()[:16])
 
     variables, references = _variables(export)
-    context: dict[str, Any] = {"guid": f"{{{guid}}}", "variables": variables, "references": references}
+    context: dict[str, Any] = {
+        "guid": f"{{{guid}}}",
+        "variables": variables,
+        "references": references,
+    }
     context |= {"unmeasured": _UNMEASURED}
     sources[f"{name}_fmi.c"] = export.render("fmi.c", **context)
 

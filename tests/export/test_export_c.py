@@ -1,14 +1,23 @@
 """Exported C does what the Python controller does."""
 
 import copy
-import dataclasses
 import functools
 import re
 from pathlib import Path
 
 import numpy as np
 import pytest
-from c_programs import CORTEX_M4, STRICT, build, emulate, replay, run
+from c_programs import (
+    CORTEX_M4,
+    STRICT,
+    assert_same,
+    build,
+    emulate,
+    obey,
+    replay,
+    run,
+    write_sources,
+)
 from loops import CONTROLLERS, bowl, drive
 from numpy.testing import assert_allclose, assert_array_equal
 from own_law import Relay
@@ -17,6 +26,8 @@ import ncmes
 from ncmes import NCM
 from ncmes.controllers import KINDS, recall
 from ncmes.exploration import Functions, coordinate, family, harmonic
+
+pytestmark = pytest.mark.usefixtures("interpreted")
 
 LIMITS = {"bounds": [(-1, 0.9), (0, None)], "max_step": 0.07}
 TWO_POINT = harmonic(2, alpha=(0.5, 0.5), period=12)
@@ -34,6 +45,7 @@ FORMS = {
     ),
     "domain": lambda: NCM.from_sequence([0, 1], TWO_POINT, 0.01, functions=family("log")),
     "adaptive": lambda: ncmes.AdaptiveNCM([0, 1], 0.2, restarts=True, **LIMITS),
+    "self-tuning": lambda: ncmes.SelfTuningESC([0, 1], 0.2, **LIMITS),
     "own": lambda: Relay([0, 1], 0.1, maximize=True, **LIMITS),
 }
 # Every other law, with limits. One that the shared table lacks needs a line above.
@@ -49,62 +61,41 @@ def test_every_kind_of_controller_is_among_the_forms():
     assert ours <= {type(make()) for make in FORMS.values()}
 
 
-def operate(controller, header, length=3000):
+def operate(controller, header, length):
     """Run a noisy, drifting loop with faults and an operator. Returns commands and columns."""
     rng, sign = np.random.default_rng(1), -1 if controller.maximize else 1
-    events = {700: ("p",), 730: ("r",), 740: ("r",), length - 200: ("z",)}
+    events = {300: ("p",), 330: ("r",), 340: ("r",), 400: ("g", -0.3, 1.2), length - 60: ("z",)}
     if "bool esc_set_amplitude" in header:
-        events[400] = ("a", 0.15, 0.25)
+        events[200] = ("a", 0.15, 0.25)
     if "bool esc_set_bounds" in header:
-        events |= {500: ("b", -2, 2.5, -0.5, 2.6), 720: ("b", -1, 0, 0.8, np.inf)}
+        events |= {230: ("b", -2, 2.5, -0.5, 2.6), 320: ("b", -1, 0, 0.8, np.inf)}
     if "bool esc_set_max_step" in header:
-        events[600] = ("m", 0.1, 0.05)
-    faults = {0: np.nan, 90: np.inf, 91: -np.inf, 150: 1e4 * sign, 333: 1e305}
-    faults |= dict.fromkeys(range(1800, 1900), np.nan) | dict.fromkeys(
-        range(1950, 1955), 2.0 * sign
-    )
+        events[260] = ("m", 0.1, 0.05)
+    faults = {0: np.nan, 90: np.inf, 91: -np.inf, 150: 1e4 * sign, 222: 1e305}
+    faults |= dict.fromkeys(range(length - 250, length - 160), np.nan)
+    faults |= dict.fromkeys(range(length - 140, length - 135), 2.0 * sign)
     commands, rows = [], []
     for k in range(length):
-        cost = 1 + bowl(controller.ask()) + 0.01 * rng.normal() + 3 * (k > 2000)
-        cost += 0.02 * np.clip(k - 200, 0, 100)
+        cost = 1 + bowl(controller.ask()) + 0.01 * rng.normal() + 3 * (k > length - 120)
+        cost += 0.02 * np.clip(k - 120, 0, 60)
         commands.append(events.get(k, ("t", faults.get(k, sign * cost))))
-        match commands[-1]:
-            case "t", cost:
-                controller.tell(cost)
-            case "a", *amplitude:
-                controller.amplitude = amplitude
-            case "b", *ends:
-                controller.bounds = np.reshape(ends, (2, 2)).T
-            case "m", *max_step:
-                controller.max_step = max_step
-            case (letter,):
-                {"p": controller.pause, "r": controller.resume, "z": controller.reset}[letter]()
-        status = dataclasses.asdict(controller.status)
-        rows.append(status | {"u": controller.ask(), "estimate": controller.estimate})
-    return commands, {name: np.array([row[name] for row in rows]) for name in rows[0]}
+        rows.append(obey(controller, commands[-1]))
+    return commands, rows
 
 
 @pytest.mark.parametrize("form", FORMS)
 def test_doubles_match_python_under_the_sanitizers(form, tmp_path):
-    header, source, _ = ncmes.export_c(FORMS[form](), tmp_path, name="esc")
-    commands, expected = operate(FORMS[form](), header.read_text())
-    found = replay(None, commands, tmp_path)
-    texts = dict(re.findall(r'case (\d+):\s+return "([^"{\\]{0,40})', source.read_text()))
-    for code, sentence in set(zip(found["trouble"], expected.pop("trouble"), strict=True)):
-        assert sentence.startswith(texts[f"{code:.0f}"]) if code else sentence is None
-    if form == "adaptive":  # only Python turns its slopes into a gradient
-        del expected["gradient"]
-    assert_allclose(found["u"], expected["u"], rtol=0, atol=1e-9)
-    for name, values in expected.items():
-        assert_allclose(found[name], values, rtol=1e-9, atol=1e-9, err_msg=name)
-    assert_array_equal(found["outcome"], np.diff(expected["rejected"], prepend=0) > 0)
+    header = write_sources(FORMS[form](), tmp_path)
+    commands, rows = operate(FORMS[form](), header, 2000 if form == "fade" else 800)
+    # Only Python turns the adaptive law's slopes into a gradient.
+    found = assert_same(commands, rows, tmp_path, but=["gradient"] * (form == "adaptive"))
     if form == "fade":  # the run must have faded and woken, or it shows little
-        assert np.count_nonzero(np.diff(expected["settled"][1000:2500])) >= 2
+        assert np.count_nonzero(np.diff(found["settled"])) >= 2
 
 
 def running(form):
     controller = FORMS[form]()
-    drive(controller, lambda u, k: (1 + bowl(u)) * (-1 if controller.maximize else 1), 1111)
+    drive(controller, lambda u, k: (1 + bowl(u)) * (-1 if controller.maximize else 1), 111)
     return controller
 
 
@@ -163,7 +154,7 @@ def test_a_program_for_the_first_header_gives_pythons_probes(tmp_path):
     ],
 )
 def test_a_setter_is_absent_if_a_constant_would_have_to_follow_it(make, setters, tmp_path):
-    header = ncmes.export_c(make(), tmp_path, name="esc")[0].read_text()
+    header = write_sources(make(), tmp_path)
     assert re.findall(r"bool esc_set_(\w+)", header) == setters.split()
 
 

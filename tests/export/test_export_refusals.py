@@ -12,6 +12,8 @@ import ncmes
 from ncmes import NCM
 from ncmes.exploration import Functions, harmonic
 
+pytestmark = pytest.mark.usefixtures("interpreted")
+
 
 def decay(p):
     return 0.1 / (p + 1)

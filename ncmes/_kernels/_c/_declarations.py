@@ -146,7 +146,10 @@ class Declarations:
         lines = []
         for variable in self.members(struct):
             kind = variable.type
-            if isinstance(inner := tree.entry_type(kind), tree.Struct) and inner not in self._defined:
+            if (
+                isinstance(inner := tree.entry_type(kind), tree.Struct)
+                and inner not in self._defined
+            ):
                 self._defined.add(inner)
                 yield from self.typedefs(inner, self.ctype(variable))
             shape = brackets(kind.shape) if isinstance(kind, tree.ArrayType) else ""

@@ -48,8 +48,12 @@ class Ranges:
         if variable not in self._known:
             values = [math.nan]
             if _is_followed(variable):
-                first = [*variable.values.values()] or [0 if variable.value is None else variable.value]
-                both = np.array(first + [self._starts[k] for k in variable.values if k in self._starts])
+                first = [*variable.values.values()] or [
+                    0 if variable.value is None else variable.value
+                ]
+                both = np.array(
+                    first + [self._starts[k] for k in variable.values if k in self._starts]
+                )
                 values = [both.min().item(), both.max().item()] if both.size else [0]
             self._known[variable] = hull(tree.entry_type(variable.type), *map(exactly, values))
         return self._known[variable]
@@ -189,7 +193,9 @@ class Ranges:
         return replace(node, operands=[test, *rest], range=hull(node.type, *early, *_ranges(rest)))
 
 
-def _handed_back(called: tree.Procedure, arguments: list[tree.Expression]) -> tree.Expression | None:
+def _handed_back(
+    called: tree.Procedure, arguments: list[tree.Expression]
+) -> tree.Expression | None:
     """The argument that a call returns as it is, as a clamp between infinities does."""
     has_infinity = any(isinstance(a, tree.Literal) and math.isinf(a.value) for a in arguments)
     if not has_infinity or any(called.effects) or effects(*arguments).writes:

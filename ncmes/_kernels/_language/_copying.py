@@ -69,7 +69,9 @@ def _entries(
     if values.size and (values == values[(0,) * records]).all():
         values = values[(0,) * records]
     kind = ArrayType(entry_type(field.type), values.shape)  # type: ignore[arg-type]
-    table = Variable(f"first_{field.name}", kind, Storage.CONSTANT, values, field.comment, field.path)
+    table = Variable(
+        f"first_{field.name}", kind, Storage.CONSTANT, values, field.comment, field.path
+    )
     return lambda indexes: functools.reduce(element, indexes[-values.ndim :], name(table))  # type: ignore[arg-type]
 
 

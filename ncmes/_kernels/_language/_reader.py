@@ -8,11 +8,12 @@ from collections.abc import Callable, Sequence
 from types import FunctionType
 from typing import Any
 
+from ..._checks import brief
 from ._assignments import Assignments
 from ._copying import copy_state, copying, filling
 from ._effects import effects, summarise
 from ._expressions import BY_ENTRY, SIGNS, UNKNOWN, quoted
-from ._source import Source, Unreadable, source_of
+from ._source import Source, source_of
 from ._tree import (
     ArrayType,
     Evaluate,
@@ -65,7 +66,10 @@ class Reader:
     def source_of(self, kernel: Callable[..., Any]) -> Source:
         function = getattr(kernel, "py_func", kernel)
         if not inspect.isfunction(function):
-            raise Unreadable(f"The kernel {kernel!r} is no plain function. Define one with def.")
+            raise TypeError(
+                f"The kernel {brief(kernel)} is no plain function. Define it with def, outside any "
+                "class, and keep its settings in Final fields of the state record."
+            )
         if function not in self.sources:
             self.sources[function] = source_of(function)
         return self.sources[function]
