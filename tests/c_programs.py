@@ -115,11 +115,12 @@ def build(folder, *sources, flags=SANITIZERS):
 
 
 def emulate(folder, *sources):
-    """Run the C files of `folder`, with more `sources`, on an emulated Cortex-M4 with an FPU."""
+    """Run `folder`'s esc.c, with more `sources`, on an emulated Cortex-M4 with an FPU."""
     start, image = folder / "test" / "start.c", folder / "program.elf"
     start.write_text(START_UP)
     link = ["--specs=rdimon.specs", "-Wl,--section-start=.vectors=0", "-lm", "-o", image]
-    run("arm-none-eabi-gcc", *STRICT, *CORTEX_M4, *folder.glob("*.c"), *sources, start, *link)
+    run("arm-none-eabi-gcc", *STRICT, *CORTEX_M4, "-c", folder / "esc.c", "-o", folder / "esc.o")
+    run("arm-none-eabi-gcc", *STRICT, *CORTEX_M4, folder / "esc.o", *sources, start, *link)
     board = ["-M", "mps2-an386", "-display", "none", "-monitor", "none", "-serial", "none"]
     return run("qemu-system-arm", *board, "-semihosting", "-kernel", image, quiet=False)
 

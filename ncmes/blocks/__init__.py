@@ -8,6 +8,7 @@ from ._lookup import LookupTable
 from ._ode import ODE
 from ._plant import Plant, Series
 from ._plant import connect as connect
+from ._plant import has_readback as has_readback
 from ._plant import named as named
 from ._solver import MAX_STEPS as MAX_STEPS
 from ._static import StaticMap

@@ -280,6 +280,11 @@ def _commit(b: _Step) -> int:
     return Code.OK
 
 
+def has_readback(plant: Plant) -> bool:
+    """Whether an actuator in `plant` tells the controller what it did."""
+    return any(getattr(part, "readback", False) is True for part in plant._parts())
+
+
 def connect(plant: Plant, wiring: Wiring, probe: Array) -> Array:
     """Wire all of `plant` to the controller's `probe`, and return the measured port."""
     if not isinstance(plant, Plant):

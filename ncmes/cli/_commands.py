@@ -250,10 +250,11 @@ def design(source: str, inputs: int, out: Path | None, as_json: bool, **options:
     help="[default: float64]",
 )
 @click.option("--fmu", is_flag=True, help="Write a co-simulation FMU as well.")
+@click.option("--applied", is_flag=True, help="Take a readback, as for a plant that has one.")
 @set_option
 @plain_errors()
 def export(
-    source: str, out: Path | None, name: str, dtype: str, fmu: bool, overrides: dict[str, Any]
+    source: str, out: Path | None, name: str, dtype: str, fmu: bool, applied: bool, overrides: dict[str, Any]
 ) -> None:
     """Export the controller of a scenario, or of a .json checkpoint, as C99.
 
@@ -265,23 +266,26 @@ def export(
     import tempfile
 
     from .. import studies
+    from ..blocks import has_readback
     from ..controllers import load_controller
     from ..export import export_c, export_fmu
 
     saved = source.lower().endswith(".json")
     if saved and overrides:
         raise ValueError("--set changes scenarios, not checkpoints. Leave it out.")
-    controller = (
-        load_controller(source) if saved else studies.load_scenario(source, overrides).controller
-    )
+    if saved:
+        controller = load_controller(source)
+    else:
+        scenario = studies.load_scenario(source, overrides)
+        controller, applied = scenario.controller, applied or has_readback(scenario.plant)
     folder = out or Path("export")
     studies.check_writable(folder)
 
     with tempfile.TemporaryDirectory() as scratch:  # so that a refusal leaves old files in place
         place = Path(scratch, "export")
-        export_c(controller, place, name=name, dtype=dtype)
+        export_c(controller, place, name=name, dtype=dtype, applied=applied or None)
         if fmu:
-            export_fmu(controller, place / f"{name}.fmu", name=name)
+            export_fmu(controller, place / f"{name}.fmu", name=name, applied=applied or None)
         files = sorted(file.relative_to(place) for file in place.rglob("*") if file.is_file())
         _make_room(folder, map(str, files))
         shutil.copytree(place, folder, dirs_exist_ok=True, copy_function=shutil.copyfile)

@@ -15,6 +15,8 @@ from ._law import LARGEST_COST, LARGEST_PROBE, SETTLING_WINDOWS, Loop, clamp
 from ._readback import Readback, command, gives_up, has_arrived, is_good
 from ._scan import IDLE, Scan, count_down, take_scan_sample
 
+_LONGEST_REST = 255  # [windows] that are counted: far past settling, and a short number in C
+
 
 class Supervisor(Record):
     """All the state of a controller."""
@@ -41,7 +43,7 @@ class Supervisor(Record):
     paused: Kept[bool] = False  # whether the probe stands at the estimate
     cost: float = 0.0  # the last good one, negated when maximising [cost]
     seen: bool = False  # whether there has been one
-    missed: int = 0  # bad in a row [samples]
+    missed: int = 0  # bad in a row, up to a window [samples]
     held: Short = 0  # for which this probe has stood [samples]
     arrived: bool = True  # whether the probe has reached its target
     anchor: Vector  # the estimate when it last moved by more than an amplitude [parameter]
@@ -108,13 +110,13 @@ def _learn(s: Supervisor, measured: float) -> int:
         s.cost, s.seen, s.missed = cost, True, 0
     else:
         s.rejected += 1
-        s.missed += 1
+        s.missed = min(s.missed + 1, loop.window * s.hold)
         if s.missed >= loop.window * s.hold:  # an estimate that lacks news has not settled
             loop.settled_windows = 0
             s.diagnosis.trouble, s.diagnosis.benign = OUTAGE, False
-    if not s.paused and s.arrived:
-        s.held += 1 if s.seen else 0
-        if s.held >= s.hold:
+    if not s.paused and s.arrived and s.seen:
+        s.held += 1
+        if s.hold == 1 or s.held >= s.hold:  # so that C need not count to 1
             s.held = 0
             _step_law(s)
     if loop.refused:
@@ -150,17 +152,18 @@ def _renew_estimate(s: Supervisor) -> None:
         s.total[i] = 0.0
         loop.move[i] = loop.centre[i] - s.origin[i]
         if abs(mean) <= LARGEST_PROBE:
+            loop.estimate[i] = clamp(mean, loop.low[i], loop.high[i])
             # The centre may pass a bound, which lets the estimate reach it. Taking back the
             # overshoot after each window is what prevents wind-up.
-            loop.estimate[i] = clamp(mean, loop.low[i], loop.high[i])
-            loop.centre[i] += loop.estimate[i] - mean
-            loop.target[i] += loop.estimate[i] - mean
+            if mean < loop.low[i] or mean > loop.high[i]:
+                loop.centre[i] += loop.estimate[i] - mean
+                loop.target[i] += loop.estimate[i] - mean
         s.origin[i] = loop.centre[i]
         if loop.amplitude[i] > 0:
             stride = max(stride, abs(loop.estimate[i] - s.anchor[i]) / loop.amplitude[i])
             beyond = abs(loop.centre[i] - loop.estimate[i]) - abs(loop.move[i])
             sway = max(sway, beyond / loop.amplitude[i])
-    loop.settled_windows += 1
+    loop.settled_windows = min(loop.settled_windows + 1, _LONGEST_REST)
     diagnose(s.diagnosis, stride, sway, loop.settled_windows, s.hold)
     if stride > 1:
         loop.settled_windows = 0

@@ -3,12 +3,13 @@
 from __future__ import annotations
 
 import contextlib
+import functools
 import numbers
 import re
 import textwrap
 from collections.abc import Iterator
 from pathlib import Path
-from typing import Any
+from typing import TYPE_CHECKING, Any
 
 import numpy as np
 
@@ -16,8 +17,11 @@ from .._checks import brief
 from .._files import StrPath, replacing
 from .._kernels import Entry, Precision, Translation, c_comment, c_name, c_string
 from ..controllers import LARGEST_COST, LARGEST_PROBE, Controller, blueprint
-from ._c_precision import SINGLE, narrowed, precision
+from ._c_precision import DOUBLE, SINGLE, narrowed, precision
 from ._c_recording import record
+
+if TYPE_CHECKING:
+    import jinja2
 
 # What the templates declare: names after the prefix, and the types of a report's integers.
 _DECLARED = ("init", "result", "report", "trouble_text", "self_test")
@@ -101,16 +105,13 @@ class Export:
     def __init__(
         self, controller: Controller, name: str, precision: Precision, applied: bool | None
     ) -> None:
-        import jinja2
-
         from .. import __version__
 
-        self.plan = plan = blueprint(controller, applied)
-        _check_name(name)
         self.controller, self.precision, self._name = controller, precision, name
-        if precision is SINGLE:
+        if precision is SINGLE and isinstance(controller, Controller):  # blueprint refuses others
             self.controller = narrowed(controller)
-            self.plan = plan = blueprint(self.controller, applied)
+        self.plan = plan = blueprint(self.controller, applied)
+        _check_name(name)
         tell = f"{name}_tell"
         self.readings: dict[str, str] = {}  # the name of each, by its name in C
         for label in plan.readings:
@@ -126,18 +127,6 @@ class Export:
             taken=["exported", *(f"{name}_{end}" for end in _DECLARED)]
             + [f"{name.upper()}_{end}" for end in (*_MACROS, *map(str.upper, self.readings))],
         )
-        self._templates = jinja2.Environment(
-            loader=jinja2.FileSystemLoader(Path(__file__).with_name("templates")),
-            undefined=jinja2.StrictUndefined,
-            trim_blocks=True,
-            keep_trailing_newline=True,
-        )
-        self._templates.filters |= {
-            "real": precision.literal,
-            "braces": lambda values: "{" + ", ".join(map(precision.literal, values)) + "}",
-            "string": c_string,
-            "remark": _remark,
-        }
         self._context = {
             "name": name,
             "NAME": name.upper(),
@@ -163,7 +152,28 @@ class Export:
         return {f"{self._name}.{end}": self.render(f"controller.{end}") for end in "hc"}
 
     def render(self, template: str, **more: Any) -> str:
-        return self._templates.get_template(f"{template}.j2").render(self._context | more)
+        templates = _templates(self.precision is SINGLE)
+        return templates.get_template(f"{template}.j2").render(self._context | more)
+
+
+@functools.cache
+def _templates(single: bool) -> jinja2.Environment:
+    import jinja2
+
+    literal = (SINGLE if single else DOUBLE).literal
+    templates = jinja2.Environment(
+        loader=jinja2.FileSystemLoader(Path(__file__).with_name("templates")),
+        undefined=jinja2.StrictUndefined,
+        trim_blocks=True,
+        keep_trailing_newline=True,
+    )
+    templates.filters |= {
+        "real": literal,
+        "braces": lambda values: "{" + ", ".join(map(literal, values)) + "}",
+        "string": c_string,
+        "remark": _remark,
+    }
+    return templates
 
 
 def _check_name(name: Any) -> None:

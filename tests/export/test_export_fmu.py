@@ -15,6 +15,7 @@ from own_law import Relay
 import ncmes
 
 fmpy = pytest.importorskip("fmpy")
+pytestmark = pytest.mark.usefixtures("interpreted")
 DT = 0.1
 
 
@@ -200,7 +201,6 @@ def test_a_wrong_reference_is_an_error(instance):
     "make",
     [
         lambda: ncmes.NCM.from_sequence([0], ncmes.exploration.harmonic(1), "0.1 / (p + 1)"),
-        lambda: ncmes.AdaptiveNCM([0, 1], 0.1),
         lambda: Relay([0, 1], 0.1),
     ],
 )

@@ -6,6 +6,7 @@ import sys
 
 import numpy as np
 import pytest
+from c_programs import write_sources
 from loops import drive
 
 import ncmes
@@ -71,7 +72,7 @@ def test_what_float32_cannot_hold(make, message, tmp_path):
     with pytest.raises(ValueError, match=f'{message}.*dtype="float64"'):
         ncmes.export_c(make(), tmp_path, name="esc", dtype=np.float32)
     assert not list(tmp_path.iterdir())
-    assert len(ncmes.export_c(make(), tmp_path, name="esc")) == 3
+    assert "double u[" in write_sources(make(), tmp_path)
 
 
 @pytest.mark.parametrize(

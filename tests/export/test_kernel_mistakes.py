@@ -60,7 +60,8 @@ def messages(controller, folder):
     for use in (lambda: controller.tell(1), lambda: ncmes.export_c(controller, folder, name="esc")):
         with pytest.raises(TypeError) as caught:
             use()
-        assert len(str(caught.value).splitlines()) <= 2 and not caught.value.__context__
+        assert len(str(caught.value).splitlines()) <= 2
+        assert caught.value.__suppress_context__ or not caught.value.__context__
         yield str(caught.value)
 
 

@@ -156,6 +156,18 @@ def test_export_takes_a_scenario_or_a_checkpoint():
     assert Path("b/esc.fmu").exists()
 
 
+@pytest.mark.usefixtures("interpreted")
+def test_export_takes_a_readback_if_the_plant_has_one():
+    Path("valve.toml").write_text("""
+        format = 1
+        duration = 10
+        controller = { kind = "perturb-observe", x0 = [0], amplitude = 0.1 }
+        plant = [{ kind = "actuator", readback = true }, { kind = "static", inputs = 1, cost = "u[0]" }]
+    """)
+    ncmes_("export", "valve.toml")
+    assert "void esc_tell_applied(" in Path("export/esc.h").read_text(encoding="utf-8")
+
+
 @pytest.mark.parametrize("command", ["", *main.commands])
 def test_every_command_has_help_with_an_example(command):
     assert f"Example:\n    ncmes {command}" in ncmes_(*command.split(), "--help").stdout

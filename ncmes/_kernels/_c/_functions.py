@@ -3,7 +3,7 @@
 from __future__ import annotations
 
 import collections
-from collections.abc import Iterable
+from collections.abc import Iterable, Mapping
 
 from .._language import tree
 from ._declarations import Declarations, brackets
@@ -42,7 +42,8 @@ class _Function(Expressions):
             and not _is_set_first(variable, procedure.body)
         ]
         lines = [f"{INDENT}{self._declared(variable)} = 0;" for variable in early]
-        unused = [each for each in procedure.parameters if each not in _read(procedure.body)]
+        read = _read(procedure.body)
+        unused = [each for each in procedure.parameters if each not in read]
         lines += [f"{INDENT}(void){self.names[each]};" for each in unused]
         lines += self._block(procedure.body, INDENT)
         if public:
@@ -67,15 +68,16 @@ class _Function(Expressions):
 
     def _block(self, body: list[tree.Statement], indent: str) -> list[str]:
         outside, lines = dict(self.names), []
+        assigned = collections.Counter(v for each in tree.walk(body) for v in _assigned(each))
         for node in body:
             lines += [""] * ("" in node.above and bool(lines))
             lines += comment("\n".join(filter(None, node.above)), indent)
-            lines += self._statement(node, body, indent)
+            lines += self._statement(node, assigned, indent)
         self.names = outside
         return lines
 
     def _statement(
-        self, node: tree.Statement, block: list[tree.Statement], indent: str
+        self, node: tree.Statement, assigned: Mapping[tree.Variable, int], indent: str
     ) -> list[str]:
         def line(code: str) -> list[str]:
             return commented(code, node.beside, indent)
@@ -85,8 +87,7 @@ class _Function(Expressions):
                 variable not in self.names
             ):
                 code = self.passed(value, variable)
-                once = sum(variable in _assigned(each) for each in tree.walk(block)) == 1
-                return line(f"{self._declared(variable, fixed=once)} = {code};")
+                return line(f"{self._declared(variable, fixed=assigned[variable] == 1)} = {code};")
             case tree.Assign():
                 return line(self._assignment(node))
             case tree.Evaluate(value):
@@ -99,6 +100,9 @@ class _Function(Expressions):
             case tree.Jump(word, value):
                 code = "" if value is None else f" {self.passed(value, self.procedure.results[0])}"
                 return line(f"{word}{code};")
+            case tree.Clear(record):
+                code = self.text(record).code
+                return line(f"memset(&{code}, 0, sizeof {code});")
             case tree.If():
                 return self._if(node, "if", indent)
             case tree.While(test, body):

@@ -90,6 +90,9 @@ class Liveness:
                 if not body:
                     test, body, otherwise = tree.Operation(bool, "not", [test]), otherwise, []
                 return [replace(node, test=test, body=body, otherwise=otherwise)]
+            case tree.Clear(_, body):
+                body = self._block(body, owner)
+                return [replace(node, body=body)] if len(body) > 1 else body
             case tree.While(test, body):
                 if not (body := self._block(body, owner)) and not self._acts(test):
                     return []

@@ -30,6 +30,9 @@ class Ranges:
         self._growths: collections.Counter[tree.Variable] = collections.Counter()
         self._grown: set[tree.Variable] = set()
         self._bodies: dict[tree.Procedure, list[tree.Statement]] = {}
+        self._open: list[tree.Procedure] = []  # being worked on, the outermost first
+        self._readers: dict[tree.Variable, dict[tree.Procedure, None]] = collections.defaultdict(dict)
+        self._stale: dict[tree.Procedure, None] = {}  # that have read a range which has grown since
 
     def settle(self, entries: Iterable[tree.Procedure]) -> None:
         """Work out the ranges, and rewrite each procedure that the `entries` reach."""
@@ -37,14 +40,23 @@ class Ranges:
             self._grown, self._bodies = set(), {}
             for entry in entries:
                 self._enter(entry, [unknown(each.type) for each in entry.parameters])
-            if not self._grown:
+            if not self._stale:
                 break
-            self._growths.update(self._grown)
+            while self._stale:
+                self._growths.update(self._grown)
+                self._grown = set()
+                for procedure in list(self._stale):
+                    self._enter(procedure, [])
         for procedure, body in self._bodies.items():  # those that are called come first
             procedure.body = body
             summarise(procedure)
 
     def of(self, variable: tree.Variable) -> Range:
+        if self._open:
+            self._readers[variable][self._open[-1]] = None
+        return self._range(variable)
+
+    def _range(self, variable: tree.Variable) -> Range:
         if variable not in self._known:
             values = [math.nan]
             if _is_followed(variable):
@@ -66,7 +78,7 @@ class Ranges:
             tree.entry_type(variable.type),
             variable not in self._known and variable.value is None,
         )
-        old = values if is_new else self.of(variable)
+        old = values if is_new else self._range(variable)
         low, high = hull(kind, old, values)
         if self._growths[variable] > _PATIENCE and kind is int:
             low = low if low == old.low else -_WIDE if low > -_WIDE else -math.inf
@@ -76,6 +88,7 @@ class Ranges:
         if is_new or (low, high) != old:
             self._known[variable] = Range(low, high)
             self._grown.add(variable)
+            self._stale |= self._readers[variable]
 
     def _share(self, array: tree.Expression, pointer: tree.Variable) -> None:
         """An array of ints and a pointer to it must have the same type."""
@@ -83,12 +96,13 @@ class Ranges:
             self._include(tree.holder(array), self.of(pointer))
 
     def _enter(self, procedure: tree.Procedure, arguments: list[Range | None]) -> None:
-        before = [self._known.get(parameter) for parameter in procedure.parameters]
-        for parameter, values in zip(procedure.parameters, arguments, strict=True):
+        for parameter, values in zip(procedure.parameters, arguments, strict=False):
             self._include(parameter, values)
-        after = [self._known.get(parameter) for parameter in procedure.parameters]
-        if procedure not in self._bodies or before != after:
+        if procedure not in self._bodies or procedure in self._stale:
+            self._stale.pop(procedure, None)
+            self._open.append(procedure)
             self._bodies[procedure] = self._block(procedure.body, procedure)
+            self._open.pop()
 
     def _block(self, body: list[tree.Statement], owner: tree.Procedure) -> list[tree.Statement]:
         kept: list[tree.Statement] = []
@@ -116,6 +130,8 @@ class Ranges:
                     return self._block(body if test.value else otherwise, owner)
                 body, otherwise = self._block(body, owner), self._block(otherwise, owner)
                 return [replace(node, test=test, body=body, otherwise=otherwise)]
+            case tree.Clear(record, body):
+                return [replace(node, record=self._place(record), body=self._block(body, owner))]
             case tree.While(test, body):
                 if (test := self._expression(test)) == tree.Literal(bool, False):
                     return []

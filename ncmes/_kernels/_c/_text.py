@@ -27,7 +27,8 @@ LIBRARY = re.compile(
     r"""(a?(sin|cos|tan)h?|atan2|sincos|exp(2|10|m1)?|log(2|10|1p|b)?|ilogb|(ld|fr)exp|modf|pow(10)?
     |scalb(l?n)?|cbrt|sqrt|hypot|f?abs|erfc?|[lt]?gamma|ceil|floor|trunc|l*(rint|round)|nearbyint
     |fmod|remainder|remquo|drem|copysign|nan|next(after|toward)|fdim|fmax|fmin|fma|[jy][01n]|finite
-    |significand|infinity)[fl]?|min|max|index|exit|abort|free|[mc]alloc|mem(cpy|set|move|cmp)""",
+    |significand|infinity)[fl]?|min|max|index|exit|abort|free|[mc]alloc|mem(cpy|set|move|cmp|chr)
+    |str(n?(cpy|cat|cmp|len|dup)|r?chr|c?spn|str|tok|sep|error|coll)|rindex|ffs|b(zero|copy|cmp)""",
     re.VERBOSE,
 )
 _BREAKS = re.compile(r" (?=(\?|:|\|\||&&|[<>=!]=|[-+*/<>]) )|(?<=[,=;]) ")

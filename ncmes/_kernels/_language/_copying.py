@@ -12,6 +12,7 @@ from .._record import Record, Role, restore, state_of
 from ._tree import (
     ArrayType,
     Assign,
+    Clear,
     Expression,
     For,
     Literal,
@@ -22,7 +23,10 @@ from ._tree import (
     element,
     entry_type,
     name,
+    walk,
 )
+
+_ZEROS = ("0", "0.0", "False")  # but not -0.0
 
 
 def copy_state(source: Record, target: Record, kept: bool) -> None:
@@ -48,10 +52,34 @@ def copying(source: Any, target: Expression, kept: bool, *outer: Expression) -> 
             continue
         first, place = _field_of(source, label), name(variable, target)
         if isinstance(entry_type(variable.type), Struct):
-            body += copying(first, place, kept, *outer)
+            inner = copying(first, place, kept, *outer)
+            if not kept and _may_clear(variable):
+                zeros = [each for each in inner if _sets_zero(each)]
+                inner = [Clear(place, zeros), *(each for each in inner if not _sets_zero(each))]
+            body += inner
         elif target.type.record._fields[label].role is (Role.KEPT if kept else Role.STATE):
             body.append(filling(place, _entries(variable, np.array(first), len(outer)), *outer))
     return body
+
+
+def _may_clear(variable: Variable) -> bool:
+    """Whether a restart leaves nothing in this field as it is, but for blank work space."""
+    struct = entry_type(variable.type)
+    assert isinstance(struct, Struct)
+    for label, each in struct.fields.items():
+        role, is_record = struct.record._fields[label].role, isinstance(entry_type(each.type), Struct)
+        if each.storage is not Storage.FIELD:
+            continue
+        if each.final or role not in (Role.STATE, Role.SCRATCH):
+            return False
+        if not _may_clear(each) if is_record else role is Role.SCRATCH and np.any([*each.values.values()]):
+            return False
+    return True
+
+
+def _sets_zero(statement: Statement) -> bool:
+    values = (each.value for each in walk([statement]) if isinstance(each, Assign))
+    return all(isinstance(value, Literal) and repr(value.value) in _ZEROS for value in values)
 
 
 def _field_of(source: Any, label: str) -> Any:

@@ -163,7 +163,10 @@ class _Kernel(Assignments):
                     self.check_writable(node, array)
                     before, value = self.kept(cast(self.number(given), array.type.entry), "entry")
                     return [*before, filling(array, lambda _: value)]
-        return [Evaluate(self.call(node))]
+        call = self.call(node)
+        if call.type is not None and not effects(call).writes:
+            self.refuse(node, f"{quoted(node)} changes nothing. Assign its result with =.")
+        return [Evaluate(call)]
 
     def _return(self, node: ast.Return) -> list[Statement]:
         nothing = node.value is None or self.outside(node.value) is None

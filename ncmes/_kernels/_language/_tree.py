@@ -172,6 +172,14 @@ class For(Statement):
 
 
 @dataclass
+class Clear(Statement):
+    """The body sets all of a record to zero, so C may do that in one stroke."""
+
+    record: Expression
+    body: list[Statement]
+
+
+@dataclass
 class Jump(Statement):
     word: str  # return, break or continue
     value: Expression | None = None
