@@ -254,7 +254,13 @@ def design(source: str, inputs: int, out: Path | None, as_json: bool, **options:
 @set_option
 @plain_errors()
 def export(
-    source: str, out: Path | None, name: str, dtype: str, fmu: bool, applied: bool, overrides: dict[str, Any]
+    source: str,
+    out: Path | None,
+    name: str,
+    dtype: str,
+    fmu: bool,
+    applied: bool,
+    overrides: dict[str, Any],
 ) -> None:
     """Export the controller of a scenario, or of a .json checkpoint, as C99.
 

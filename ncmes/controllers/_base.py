@@ -255,7 +255,8 @@ class Controller(RefusesReadings, abc.ABC):
     def _take_samples_in_full(self) -> None:
         """Scans and readbacks are compiled in only once they are needed."""
         if not self._in_full:
-            self._routine, self._in_full = self._bound(_supervisor.take_sample_in_full), True
+            self._routine = self._bound(_supervisor.take_sample_in_full)
+            self._in_full: bool = True
 
     def _bound(self, kernel: Callable[[_supervisor.Supervisor], int]) -> Routine:
         return Routine(kernel, self._supervisor, unrolled=self._law.unrolled, check=check_kernels)

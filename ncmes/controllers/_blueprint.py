@@ -169,7 +169,8 @@ def _variants(controller: Controller, name: str) -> Iterator[dict[str, Any]]:
 
 
 def _domain(s: Supervisor) -> tuple[float, float]:
-    if not hasattr(s.law, "z_low"):
+    law: Any = s.law
+    if not hasattr(law, "z_low"):
         return -math.inf, math.inf
-    low, high = (s.sign * getattr(s.law, end) / s.law.gain for end in ("z_low", "z_high"))
+    low, high = (s.sign * getattr(law, end) / law.gain for end in ("z_low", "z_high"))
     return min(low, high), max(low, high)

@@ -100,7 +100,8 @@ class Exercise:
             yield from self._seek(rows)
 
     def _seek(self, length: int, faults: bool = False) -> Iterator[Row]:
-        self._origin, probes = self._twin.estimate, []
+        self._origin = self._twin.estimate
+        probes: list[Array] = []
         optimum = self._origin + _TO_OPTIMUM * self.swing
         for k in range(length):
             row = self._sample(optimum, 4 * self.swing)
@@ -137,7 +138,9 @@ class Exercise:
     def _row(self, action: str, cost: float = 0.0) -> Row:
         probe = self._twin.ask()
         noise = self._rng.uniform(0, _NOISE, probe.size)
-        applied = probe - noise * self.swing if "tell_applied" in self._plan.operations else []
+        applied = (
+            probe - noise * self.swing if "tell_applied" in self._plan.operations else probe[:0]
+        )
         rounded = self._precision.rounded
         return Row(probe, action, cost, rounded(self._readings(probe)), rounded(applied))
 

@@ -162,7 +162,10 @@ def test_export_takes_a_readback_if_the_plant_has_one():
         format = 1
         duration = 10
         controller = { kind = "perturb-observe", x0 = [0], amplitude = 0.1 }
-        plant = [{ kind = "actuator", readback = true }, { kind = "static", inputs = 1, cost = "u[0]" }]
+        plant = [
+            { kind = "actuator", readback = true },
+            { kind = "static", inputs = 1, cost = "u[0]" },
+        ]
     """)
     ncmes_("export", "valve.toml")
     assert "void esc_tell_applied(" in Path("export/esc.h").read_text(encoding="utf-8")

@@ -131,7 +131,7 @@ class Declarations:
         return "\n\n".join("\n".join(groups[title]) for title in sorted(groups))
 
     def members(self, struct: tree.Struct) -> list[tree.Variable]:
-        """Inner records come last, since a small processor reaches the first bytes with less code."""
+        """Inner records come last, since the first bytes are reached with less code."""
         fields = (v for v in struct.fields.values() if v.storage is tree.Storage.FIELD)
         live = (variable for variable in fields if variable in self.liveness.live)
         return sorted(live, key=lambda v: isinstance(tree.entry_type(v.type), tree.Struct))

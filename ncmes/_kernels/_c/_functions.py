@@ -67,7 +67,8 @@ class _Function(Expressions):
         return f"{ctype} *{name}"
 
     def _block(self, body: list[tree.Statement], indent: str) -> list[str]:
-        outside, lines = dict(self.names), []
+        outside = dict(self.names)
+        lines: list[str] = []
         assigned = collections.Counter(v for each in tree.walk(body) for v in _assigned(each))
         for node in body:
             lines += [""] * ("" in node.above and bool(lines))

@@ -31,7 +31,9 @@ class Ranges:
         self._grown: set[tree.Variable] = set()
         self._bodies: dict[tree.Procedure, list[tree.Statement]] = {}
         self._open: list[tree.Procedure] = []  # being worked on, the outermost first
-        self._readers: dict[tree.Variable, dict[tree.Procedure, None]] = collections.defaultdict(dict)
+        self._readers: dict[tree.Variable, dict[tree.Procedure, None]] = collections.defaultdict(
+            dict
+        )
         self._stale: dict[tree.Procedure, None] = {}  # that have read a range which has grown since
 
     def settle(self, entries: Iterable[tree.Procedure]) -> None:

@@ -67,12 +67,19 @@ def _may_clear(variable: Variable) -> bool:
     struct = entry_type(variable.type)
     assert isinstance(struct, Struct)
     for label, each in struct.fields.items():
-        role, is_record = struct.record._fields[label].role, isinstance(entry_type(each.type), Struct)
+        role, is_record = (
+            struct.record._fields[label].role,
+            isinstance(entry_type(each.type), Struct),
+        )
         if each.storage is not Storage.FIELD:
             continue
         if each.final or role not in (Role.STATE, Role.SCRATCH):
             return False
-        if not _may_clear(each) if is_record else role is Role.SCRATCH and np.any([*each.values.values()]):
+        if (
+            not _may_clear(each)
+            if is_record
+            else role is Role.SCRATCH and np.any([*each.values.values()])
+        ):
             return False
     return True
 

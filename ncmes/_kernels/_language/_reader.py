@@ -185,6 +185,9 @@ class _Kernel(Assignments):
         return [*self.unpack(results, node.value), Jump("return")]
 
     def _for(self, node: ast.For) -> list[Statement]:
+        index: ast.expr | None
+        entry: ast.expr | None
+        sequence: ast.expr | None
         match node.target, node.iter:
             case ast.Tuple([index, entry]), ast.Call(ast.Name("enumerate"), [sequence], []):
                 pass
@@ -192,6 +195,8 @@ class _Kernel(Assignments):
                 entry = sequence = None
             case entry, sequence:
                 index = None
+        start: Expression
+        stop: Expression
         if sequence is None:
             start, stop, step = self._range(node.iter)
         elif isinstance(sequence, ast.Call) or not isinstance(
@@ -237,9 +242,9 @@ class _Kernel(Assignments):
                     return self.whole(start), self.whole(stop), step
                 self.refuse(node, "The step of a range must be a constant, and not 0. Use while.")
             case ast.Call(ast.Name("reversed"), [inner], []):
-                *ends, step = self._range(inner)
+                first, last, step = self._range(inner)
                 if step == 1:
-                    low, high = (Operation(int, "-", [end, Literal(int, 1)]) for end in ends)  # type: ignore[list-item]
+                    low, high = (Operation(int, "-", [e, Literal(int, 1)]) for e in (first, last))
                     return high, low, -1
         self.refuse(
             node, f"A kernel cannot loop over {quoted(node)}. Use range(start, stop, step)."

@@ -52,7 +52,9 @@ class Source:
         if self.file is None:
             raise TypeError(f"In {self.name}: {message}") from None
         text = self.file.lines[line - 1].strip()
-        raise TypeError(f"{self.path}, line {line}, in {self.name}: {message}\n    {text}") from None
+        raise TypeError(
+            f"{self.path}, line {line}, in {self.name}: {message}\n    {text}"
+        ) from None
 
     def comments(self, node: ast.stmt) -> tuple[tuple[str, ...], str]:
         """The comments above a statement, with "" for a blank line, and the one beside it."""
