@@ -51,6 +51,10 @@ def cases(rows: int) -> dict[str, tuple[str, dict]]:
             plain.replace(iso[rows // 2], "# restart\n" + iso[rows // 2]),
             dates | {"comment": "#"},
         ),
+        "Unix times, no dates": (
+            text("time,value", "{},{}", (1_700_000_000 + np.arange(rows)).tolist()),
+            {},
+        ),
         "Seconds, no dates": (text("time,value", "{}.5,{}", list(range(rows))), {}),
     }
 

@@ -4,13 +4,10 @@ from __future__ import annotations
 
 import subprocess
 import sys
-import tempfile
 import tracemalloc
 from collections.abc import Callable
 from concurrent.futures import Executor, ProcessPoolExecutor, ThreadPoolExecutor
-from pathlib import Path
 
-import numpy as np
 from _measure import best_times, table
 from loop import parts
 
@@ -26,16 +23,10 @@ def peak(job: Callable[[], object]) -> float:
     return most / 1e6
 
 
-def growth(folder: Path) -> None:
+def growth() -> None:
     def steps(count: int, every: int = 1, n: int = 2) -> Callable[[], object]:
         controller, plant = parts(n)
         return lambda: ncmes.simulate(controller, plant, count, every=every)
-
-    def recording(rows: int) -> Callable[[], object]:
-        file = folder / f"{rows}.csv"
-        columns = np.column_stack([np.arange(rows), np.random.default_rng(0).random(rows)])
-        np.savetxt(file, columns, "%.6f", ",", header="time,value")
-        return lambda: ncmes.signals.Recording(file, "value")
 
     def runs(count: int) -> Callable[[], object]:
         return lambda: ncmes.monte_carlo(*parts(2), 10_000, count)
@@ -44,7 +35,6 @@ def growth(folder: Path) -> None:
         "1e6 steps, all kept": (steps(10**6), steps(10**7)),
         "1e6 steps, 1,000 kept": (steps(10**6, 1000), steps(10**7, 10_000)),
         "10 parameters": (steps(200_000, n=10), steps(200_000, n=100)),
-        "A recording of 1e5 rows": (recording(10**5), recording(10**6)),
         "500 runs": (runs(500), runs(5000)),
     }
     rows = []
@@ -88,7 +78,6 @@ def start_up() -> None:
 
 
 if __name__ == "__main__":
-    with tempfile.TemporaryDirectory() as scratch:
-        growth(Path(scratch))
+    growth()
     cores()
     start_up()

@@ -11,7 +11,7 @@ from ._dates import read_formatted
 from ._table import Column
 from ._time_columns import joined
 
-_ROWS = 2000  # on which a format is tried
+ROWS = 500  # on which a format is tried: less than a typical year's first month of hours
 _DATES = ["%Y%m%d", "%Y-%m-%d", "%d.%m.%Y", "%d/%m/%Y", "%m/%d/%Y", "%Y %m %d", "%Y %j"]
 _CLOCKS = ["", " %H", " %H%M", " %H%M%S", " %H.%M", " %H %M", " %H %M %S"]
 _BY_LENGTH = {
@@ -25,18 +25,20 @@ _BY_LENGTH = {
 
 def unevenness(times: Array) -> float:
     """The longest step over the shortest, or infinity unless the times rise."""
-    steps = np.diff(times[:_ROWS])
+    steps = np.diff(times[:ROWS])
     return float(steps.max() / steps.min()) if steps.size and (steps > 0).all() else np.inf
 
 
 def fitting(columns: Sequence[Column]) -> dict[str, float]:
     """Return the formats under which the times rise most evenly, with that unevenness."""
-    columns = [column.take(slice(_ROWS)) for column in columns]
+    columns = [column.take(slice(ROWS)) for column in columns]
     if len(columns) == 1:
         lengths = np.strings.str_len(columns[0].texts())
         styles = _BY_LENGTH.get(lengths[0], []) if np.ptp(lengths) == 0 else []
     else:
-        styles = [date + clock for date in _DATES for clock in _CLOCKS]
+        short = np.strings.str_len(columns[-1].texts()).max() <= len("HHMM")
+        clocks = [clock for clock in _CLOCKS if not (short and clock == " %H%M%S")]
+        styles = [date + clock for date in _DATES for clock in clocks]
     found = {}
     for style in (style for style in styles if len(style.split()) == len(columns)):
         texts = joined(columns, style)

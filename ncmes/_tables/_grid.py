@@ -49,6 +49,9 @@ def read_grid(
         table.refuse("it is empty. Add the values.")
     found = table.read(indices)
     values = np.column_stack([found[index].numbers() for index in indices])
+    filled = ~np.isnan(values).all(axis=1)
+    if not filled.any():
+        table.refuse("it holds no numbers. Add the values.")
     rows = [table.header, *table.below]
     lowest = ["".join(rows[-1][index : index + 1]).strip() for index in indices]
     cells = (cell for row in [lowest, *table.head] for cell in row)
@@ -61,7 +64,8 @@ def read_grid(
     for doubt in table.doubts:
         warnings.warn(doubt, stacklevel=4)
     names = [table.heading(index) for index in indices]
-    return Grid(table.name, names, plain, within, values, found[indices[0]].lines, table.place)
+    lines = found[indices[0]].lines[filled]
+    return Grid(table.name, names, plain, within, values[filled], lines, table.place)
 
 
 def _what_varies(headings: list[str]) -> list[str]:

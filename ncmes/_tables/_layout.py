@@ -19,6 +19,7 @@ Row: TypeAlias = tuple[int, list[str]]  # a line number, and the cells on that l
 
 DELIMITERS = "\t;|, "  # the likeliest to stand inside a cell come last
 LOOK_AHEAD = 500  # rows in which the header is sought, and at the other end a footer
+LONGEST_LINE = 2**22  # characters, and the most in which the header is sought
 COMMENT = re.compile(r"#(?!N/A$|[A-Z/0]+[!?]$)", re.IGNORECASE)  # not a spreadsheet's error
 _UNIT_ROWS = 2  # more rows of words count as a header only if the first column shows it
 _HEADER_ROWS = 20
@@ -55,7 +56,8 @@ def offset(text: str, lines: int) -> int:
 
 
 def _first_rows(text: str, delimiter: str) -> list[Row]:
-    start = io.StringIO(text[: offset(text, 2 * LOOK_AHEAD)])
+    end = offset(text, 2 * LOOK_AHEAD)
+    start = io.StringIO(text[: end if end <= LONGEST_LINE else text.rfind("\n", 0, LONGEST_LINE)])
     reader = csv.reader(start, delimiter=delimiter, skipinitialspace=True)
     try:
         rows = [(reader.line_num, cells) for cells in itertools.islice(reader, LOOK_AHEAD)]

@@ -65,7 +65,11 @@ def read_log(
     markers, words = _markers(missing)
     keys = [key for key in [*columns, *time_keys] if key is not None]
     table = open_table(
-        source, keys, Style(decimal, tuple(words), date_format), sheet=sheet, encoding=encoding
+        source,
+        keys,
+        Style(decimal, tuple(words), date_format, has_gaps=True),
+        sheet=sheet,
+        encoding=encoding,
     )
 
     indices = [_value_index(table, key, time_keys) for key in columns]

@@ -4,6 +4,7 @@ from __future__ import annotations
 
 import itertools
 import re
+import unicodedata
 from collections.abc import Iterable, Mapping, Sequence
 from typing import Any
 
@@ -30,18 +31,31 @@ _EVENT_ROWS = 3  # a simulator writes a row before an event, one after it, and i
 def selected(column: Column, wanted: Any) -> NDArray[np.bool_]:
     """Return the rows in which the column has the value, or one of a list of values."""
     spellings, which = np.unique(column.texts(), return_inverse=True)
-    texts = [decode(spelling).strip() for spelling in spellings]
+    texts = [unicodedata.normalize("NFC", decode(spelling).strip()) for spelling in spellings]
     numbers = [float(t) if re.fullmatch(r"[+-]?\d+(\.\d*)?", t) else None for t in texts]
     chosen = np.zeros(len(texts), bool)
     for value in wanted if isinstance(wanted, list | tuple) else [wanted]:
-        fits = [text == str(value).strip() for text in texts]
+        fits = [text == unicodedata.normalize("NFC", str(value).strip()) for text in texts]
         fits = fits if any(fits) else [number is not None and number == value for number in numbers]
         if not any(fits):
             column.table.refuse(
                 f"no row has {brief(value)} under {column.key!r}. {suggest(value, texts[:1000])}"
             )
         chosen |= fits
+    names = [text for text, taken in zip(texts, chosen, strict=True) if taken]
+    bare = set(map(_bare, names))
+    for k in (k for k in np.flatnonzero(~chosen) if _bare(texts[k]) in bare):
+        column.doubt(
+            f"the rows of {brief(texts[k])} are left out. If that is another spelling of "
+            f"{brief(names)}, give where a list with both.",
+            int((which == k).argmax()),
+        )
+        break
     return chosen[which]
+
+
+def _bare(label: str) -> str:
+    return " ".join(unicodedata.normalize("NFKC", label).casefold().rstrip(".").split())
 
 
 def likely_labels(table: Table, used: Iterable[int]) -> list[int]:
@@ -73,6 +87,7 @@ def _question(label: Column, where: Mapping[Any, Any]) -> str:
     return f"{label.key!r} has {brief(names)}. Choose one series, as in where = {choice}."
 
 
+@np.errstate(over="ignore")
 def check_labels(labels: Iterable[Column], values: Array, where: Mapping[Any, Any]) -> None:
     """Warn if the rows seem to be of several series, although nothing is wrong with the times."""
     for label in labels:

@@ -20,7 +20,7 @@ from .._checks import brief, suggest
 from .._files import MAX_FILE_BYTES, StrPath, decode_text, read_bytes
 from . import _layout, _matlab, _workbooks
 from ._frames import FrameTable
-from ._table import Key, Style, Table, no_column
+from ._table import MAX_CELLS, Key, Style, Table, no_column
 from ._text import TextTable
 
 if TYPE_CHECKING:
@@ -52,6 +52,7 @@ _DAMAGE = (
     OverflowError,
 )
 _CHUNK_BYTES = 2**20
+_MOST_PACKING = 100  # a workbook's parts shrink about tenfold, and cost far more memory than text
 
 
 def open_table(
@@ -115,6 +116,7 @@ def _is_matlab(name: str, data: bytes) -> bool:
 
 def _open_text(name: str, text: str, names: list[str], style: Style, delimiters: str) -> TextTable:
     text = text.replace("\ufeff", "")  # files that were joined keep their byte order marks
+    _check_lines(name, text)
     if names:
         layout = _layout.by_name(text, names[0], style, delimiters)
     else:
@@ -127,6 +129,14 @@ def _open_text(name: str, text: str, names: list[str], style: Style, delimiters:
     if text.count("\n") > _layout.LOOK_AHEAD and not reason.endswith("?"):
         reason += f" The header must be within the first {_layout.LOOK_AHEAD} rows."
     raise ValueError(f"{name}: {reason}")
+
+
+def _check_lines(name: str, text: str) -> None:
+    span = _layout.LONGEST_LINE // 2
+    if any(text.find("\n", end - span, end) < 0 for end in range(span, len(text), span)):
+        raise ValueError(f"{name} has a line of over {span:,} characters. Give each row a line.")
+    if len(text) > MAX_CELLS and text.count("\n") > MAX_CELLS:
+        raise ValueError(f"{name} is past the size limit of {MAX_CELLS:,} lines. Shorten it.")
 
 
 def _open_sheet(name: str, data: bytes, names: list[str], sheet: Key | None, style: Style) -> Table:
@@ -209,6 +219,11 @@ def _is_workbook(name: str, archive: zipfile.ZipFile) -> bool:
     if sum(member.file_size for member in archive.infolist()) > MAX_FILE_BYTES:
         raise _oversized(name)
     for member in archive.infolist():
+        if member.file_size > max(_MOST_PACKING * member.compress_size, 4 * _CHUNK_BYTES):
+            raise ValueError(
+                f"{name} has a part that unpacks to over {_MOST_PACKING} times its size. "
+                "Save the sheet as CSV."
+            )
         _within_limit(name, _open_member(name, archive, member))
     return True
 

@@ -124,6 +124,18 @@ class Shape:
             number += digit - _ZERO
         return number.astype(np.int32)
 
+    def decimals(self) -> NDArray[np.float64]:
+        """Return each cell's value, for a shape such as -11.11 of up to 15 digits.
+
+        The digits and the power of ten are both exact, so their quotient is correctly rounded.
+        """
+        number = np.zeros(self.characters.shape[1])
+        for place in re.finditer("1", self.text):
+            number *= 10
+            number += self.characters[place.start()] - _ZERO
+        scale = 10.0 ** len(re.sub(r"^[+-]?1*[.,]?", "", self.text))
+        return number / (-scale if self.text.startswith("-") else scale)
+
 
 def _transposed(cells: Texts) -> NDArray[np.uint8]:
     """Return the first byte of each cell, then the second, and so on."""

@@ -7,6 +7,7 @@ import dataclasses
 import functools
 import itertools
 import re
+import sys
 from collections.abc import Iterable, Sequence
 from typing import Any, NoReturn, TypeAlias
 
@@ -32,6 +33,7 @@ from ._spelling import (
 Key: TypeAlias = str | int  # a column's heading, or its position from 0
 
 _SAMPLE = 100  # rows from which the kind of a column is judged
+_NUMERAL = re.compile(r"\W{0,2}\d")  # starts like a number, so it is no marker
 _SWITCHES = {"off": 0, "on": 1, "false": 0, "true": 1}
 _SUFFIX = re.compile(r"(?<=\d) ?([^\W\d]|[%°])[^\s\d:]*\d?(/\w+)?$")
 MAX_CELLS = 2**25  # of a workbook or a MAT-file: as floats, they fill the size limit of a file
@@ -44,6 +46,7 @@ class Style:
     decimal: str | None = None
     markers: tuple[str, ...] = ()  # further words for a gap
     date_format: str | None = None
+    has_gaps: bool = False  # whether the reader accepts them, and takes `missing`
 
     def __post_init__(self) -> None:
         if self.decimal is not None:
@@ -227,7 +230,10 @@ class Column:
         bare = re.compile(rf"[+-]?(1+[{mark}]?1*|[{mark}]1+)([eE][+-]?1+)?")
         values, special = np.full(self.cells.size, np.nan), np.ones(self.cells.size, bool)
         for shape in shapes(self.cells):
-            if bare.fullmatch(shape.text):
+            match = bare.fullmatch(shape.text)
+            if match and not match[2] and shape.text.count("1") <= sys.float_info.dig:
+                values[shape.rows], special[shape.rows] = shape.decimals(), False
+            elif match:
                 cells = self.cells[shape.rows]
                 cells = np.strings.replace(cells, b",", b".") if mark == "," else cells
                 with np.errstate(over="ignore"):
@@ -243,10 +249,10 @@ class Column:
         if unread.any():
             words = [text for text, number in zip(texts, parsed, strict=True) if number is None]
             row = rows[unread[which].argmax()]
-            remedy = "Correct it, or leave the cell empty."
+            remedy = "Correct it, or leave the cell empty." if style.has_gaps else "Correct it."
             if np.isnan(values).all() and not re.match(r"[+-]?\d", words[0]):
                 remedy = "The column holds no numbers: choose another."
-            elif len(words) <= 5 and not any(re.match(r"\W{0,2}\d", word) for word in words):
+            elif style.has_gaps and len(words) <= 5 and not any(map(_NUMERAL.match, words)):
                 remedy = f"If it marks a gap, set missing = {[*style.markers, *words]}."
             self.refuse(
                 f"{brief(self.text(row))} under {self.key!r} is not a number with the decimal mark "
@@ -257,6 +263,9 @@ class Column:
 
     def _decimal_mark(self) -> str:
         """Decide from the first cell that only one mark explains: in the column, then beside it."""
+        raw = self.cells.tobytes()
+        if b"." not in raw and b"," not in raw:
+            return "."
         marked = (np.strings.find(self.cells, b".") >= 0) | (np.strings.find(self.cells, b",") >= 0)
         rows = np.flatnonzero(marked)
         beside = (cell for row in self.table.head for cell in row)

@@ -126,6 +126,7 @@ class TextTable(Table):
         titles = {_title(cells[0]) for cells in layout.before if not is_value(cells[0])}
         titles -= {_title(cells[0]) for cells in repeats[: 1 + len(self.below)]} | GAPS
         numbered = any(is_value(cells[0]) for cells in self.head[:20])
+        labelled &= all(is_value(cells[0]) for cells in self.head[:1])
         suspect, label = layout.delimiter == " " or '"' in body, ""
         reader = csv.reader(io.StringIO(body), delimiter=layout.delimiter, skipinitialspace=True)
         try:

@@ -176,7 +176,7 @@ def _roles(table: Table, indices: Sequence[int]) -> list[str]:
         if name == "mm" and "hour" not in roles:
             role = "month"
         whole = all(cell.isdecimal() for cell in table.sample(index)[:25])
-        roles.append(role if whole or role in ("date", "clock", "second") else "")
+        roles.append(role if whole or role in ("date", "date and time", "clock", "second") else "")
     return roles
 
 

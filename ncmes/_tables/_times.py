@@ -34,6 +34,7 @@ _MATLAB_DAYS = 719529, 767011  # the same, as datenum counts them
 _LATEST_UNIX_TIME = 1e11  # [s] as milliseconds, this is in 1973
 _LATEST_LIKELY_TIME = 2.1e9  # [s since 1970] in 2036
 _EARLIEST_LIKELY_TIME = 9e8  # in 1998
+_OVERFLOW = 1e30  # no time in any unit
 _USUAL_STEPS = 1, 2, 5, 10, 15, 30, 60, 120, 300, 600, 900, 1800, 3600  # [s] of loggers
 _LONG_STEP = 250  # a logger seldom waits so many seconds, unless they are whole minutes
 _ORDER_IN_HEADING = re.compile(r"(?<![a-z])(dd?|mm?|yy|yyyy)[./ -](dd?|mm?m?)[./ -](dd?|yy)", re.I)
@@ -118,6 +119,7 @@ def _unit(column: Column) -> str:
 def _from_numbers(column: Column, unit: str, *, given: bool) -> Reading:
     """Read times that are numbers. They are seconds, unless something says or suggests not."""
     values = column.numbers()
+    values[abs(values) > _OVERFLOW] = np.nan
     if not given and (packed := _packed(column, values, unit)):
         return packed
     if unit and unit not in SECONDS:
@@ -125,6 +127,7 @@ def _from_numbers(column: Column, unit: str, *, given: bool) -> Reading:
             f"the time unit {brief(unit)} is not known. Set time_unit: ms, s, min, h, d."
         )
     if not unit:
+        _check_decimal_clock(column, values)
         _check_seconds(column, values)
     values = values * SECONDS.get(unit, 1.0)
     return Reading(values - values[0])
@@ -167,6 +170,22 @@ def _check_seconds(column: Column, values: Array) -> None:
             'Set time_unit = "s", or "ms" or "us" if they are those.',
             0,
         )
+
+
+def _check_decimal_clock(column: Column, values: Array) -> None:
+    """Ask about times such as 125959.5 or 9.58, whose only gaps are where a clock would carry."""
+    values = values[: _formats.ROWS]
+    if not (values % 1).any() or not 2 < _formats.unevenness(values) < np.inf:
+        return
+    for style, digits in [("%H%M%S.%f", values), ("%H.%M", (1e4 * values).round())]:
+        hours, minutes, seconds = digits // 1e4, digits // 100 % 100, digits % 100
+        valid = (hours >= 0) & (hours < 24) & (minutes < 60) & (seconds < 60)
+        if valid.all() and _formats.unevenness((hours * 60 + minutes) * 60 + seconds) < 2:
+            column.refuse(
+                f"{column.text(0)!r} may be seconds, or a time of day. "
+                f'Set date_format = "{style}" or time_unit = "s".',
+                0,
+            )
 
 
 def _check_digits(column: Column, values: Array) -> None:

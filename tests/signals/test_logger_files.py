@@ -148,6 +148,8 @@ STACKED = "time,{0},P\n0,{1},1.5\n{3},{2},20\n60,{1},2.5\n6{3},{2},21\n120,{1},4
         (rows("time,P", "10/29/2023 01:00", "10/29/2023 02:00", "10/29/2023 02:00"), {}, 3600),
         (rows("time,P", "01/02/2024", "02/02/2024", "03/02/2024"), {}, 86400),
         (rows("time,P", 2301092350, 2301100000, 2301100010), {}, 600),
+        (rows("time,P", 125959.5, "130000.0", 130000.5), {}, 0.5),
+        (rows("time,P", 9.58, 9.59, "10.00"), {}, 60),
         (rows("Date,P", 2022364, 2022365, 2023001), {}, 86400),
         (rows("1,2,3,P", "2019,56,2358", "2019,56,2359", "2019,57,0"), {"time": [0, 1, 2]}, 60),
         (rows("Seconds elapsed,P", 0, 60, 120), {}, 60),
@@ -201,6 +203,13 @@ def test_a_header_of_numbers_is_pointed_out(load):
     with pytest.warns(UserWarning, match="may be a header"):
         load(text, 1, dt=60)
     check(load(text, "7008", dt=60), 60)
+
+
+def test_a_series_under_two_spellings_is_pointed_out(load):
+    text = rows("time,site,P", "0,north", "60,North", "120,north")
+    with pytest.warns(UserWarning, match="line 3: the rows of 'North' are left out"):
+        load(text, where={"site": "north"})
+    check(load(text, where={"site": ["north", "North"]}), 60)
 
 
 def test_a_long_gap_is_pointed_out(load):

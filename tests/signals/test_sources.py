@@ -194,6 +194,20 @@ def test_the_size_limit_holds_after_unpacking(tmp_path, monkeypatch, name):
         tracemalloc.stop()
 
 
+def test_a_workbook_of_millions_of_empty_cells_is_refused_unread(tmp_path):
+    written(file := tmp_path / "a.xlsx")
+    with zipfile.ZipFile(file, "a", zipfile.ZIP_DEFLATED) as archive:
+        archive.writestr("xl/worksheets/sheet2.xml", b"<c/>" * 2**21)
+    with pytest.raises(ValueError, match="over 100 times its size"):
+        Recording(file, "P")
+
+
+def test_an_endless_line_is_refused(tmp_path):
+    (file := tmp_path / "a.gz").write_bytes(gzip.compress(b"," * 2**22, 1))
+    with pytest.raises(ValueError, match="Give each row a line"):
+        Recording(file, "P")
+
+
 @pytest.mark.parametrize(
     ("start", "remedy"),
     [(b"MATLAB 7.3 MAT-file\0", "-v7"), (b"\xd0\xcf\x11\xe0", ".xlsx"), (b"PAR1\x15", "pandas")],
