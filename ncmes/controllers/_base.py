@@ -7,7 +7,7 @@ import copy
 import dataclasses
 import re
 import threading
-from collections.abc import Callable, Mapping
+from collections.abc import Mapping
 from dataclasses import KW_ONLY, dataclass
 from typing import Any, ClassVar, NoReturn, Self
 
@@ -255,11 +255,12 @@ class Controller(RefusesReadings, abc.ABC):
     def _take_samples_in_full(self) -> None:
         """Scans and readbacks are compiled in only once they are needed."""
         if not self._in_full:
-            self._routine = self._bound(_supervisor.take_sample_in_full)
+            s = self._supervisor
+            self._routine = Routine(_supervisor.take_sample_in_full, s, **self._compiling())
             self._in_full: bool = True
 
-    def _bound(self, kernel: Callable[[_supervisor.Supervisor], int]) -> Routine:
-        return Routine(kernel, self._supervisor, unrolled=self._law.unrolled, check=check_kernels)
+    def _compiling(self) -> dict[str, Any]:
+        return {"unrolled": self._law.unrolled, "check": check_kernels}
 
     def _build(self) -> None:
         n, own = self.inputs, vars(self)
@@ -287,7 +288,7 @@ class Controller(RefusesReadings, abc.ABC):
         scan = plan(self.scan, n, self.dt, self.hold)
         s = assemble(law, x0, amplitude, limits, maximize=self.maximize, hold=self.hold, scan=scan)
         self._law, self._supervisor, self._fresh = law, s, state_of(s, [Role.STATE])
-        self._routine = self._bound(_supervisor.take_sample)
+        self._routine = Routine(_supervisor.take_sample, s, **self._compiling())
         self._probe, self._measured, self._names = s.loop.probe, s.measured, reading_names(law)
         self._in_full = False
         if self.scan is not None:

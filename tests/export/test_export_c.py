@@ -202,18 +202,29 @@ def test_init_goes_on_where_python_stood_and_counters_wrap(tmp_path):
     assert_array_equal(found["samples"][:4], [2**32 - 2, 2**32 - 1, 0, 1])
 
 
-def test_singles_keep_the_limits_whatever_they_are_told(tmp_path):
+@pytest.mark.parametrize("kind", [functools.partial(NCM, fade=0.1), ncmes.SelfTuningESC])
+def test_singles_keep_the_limits_whatever_they_are_told(kind, tmp_path):
     rng = np.random.default_rng(3)
     costs = rng.choice([-1, 1], 6000) * 10 ** rng.uniform(-46, 39, 6000)
     costs[2000:4000] = np.repeat(costs[:20], 100) * rng.random(2000)
     costs[::17] = np.nan
-    controller = NCM([0.1, 0.7], 0.2, bounds=[(-0.1, 0.1), (0.7, 0.9)], max_step=0.05, fade=0.1)
+    controller = kind([0.1, 0.7], 0.2, bounds=[(-0.1, 0.1), (0.7, 0.9)], max_step=0.05)
     found = replay(controller, [("t", cost) for cost in costs], tmp_path, "float32")
-    assert all(np.isfinite(column).all() for column in found.values())
+    assert all(np.isfinite(found[name]).all() for name in ("u", "estimate", "advice"))
     # None of these bounds is a float32, and the nearest to 0.1 and 0.7 lie outside.
     assert (found["u"] >= [-0.1, 0.7]).all() and (found["u"] <= [0.1, 0.9]).all()
     assert np.abs(np.diff(found["u"], axis=0)).max() <= 0.05 + np.spacing(np.float32(0.9)) / 2
-    assert found["rejected"][-1] == np.count_nonzero(~(np.abs(costs) <= 1e30))
+    if isinstance(controller, NCM):  # which never overflows
+        assert np.isfinite(found["gain"]).all() and np.isfinite(found["gradient"]).all()
+        assert found["rejected"][-1] == np.count_nonzero(~(np.abs(costs) <= 1e30))
+
+
+def test_the_self_tuning_state_takes_at_most_8_kb_in_singles(tmp_path):
+    write_sources(FORMS["self-tuning"](), tmp_path, "float32")
+    (tmp_path / "size.c").write_text(
+        '#include "esc.h"\nchar fits[sizeof(esc_state) <= 8000 ? 1 : -1];'
+    )
+    run("arm-none-eabi-gcc", *CORTEX_M4, "-fsyntax-only", tmp_path / "size.c")
 
 
 def test_singles_find_the_optimum_in_a_users_own_program(tmp_path):
