@@ -196,4 +196,5 @@ def read_formatted(texts: Texts, date_format: str) -> Reading:
         return from_datetimes(dates, zoned="%z" in date_format.lower())
     dated = bool(re.search("%[dj]", date_format))
     cycle = (365 + (year == _LEAP_YEAR)) * DAY if dated else DAY
+    cycle = cycle if dated or re.search("%[HIXa]", date_format) else HOUR
     return Reading(from_datetimes(dates).seconds, cycle=cycle, dated=dated)

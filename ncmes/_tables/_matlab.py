@@ -4,6 +4,7 @@ from __future__ import annotations
 
 import io
 import math
+import re
 import struct
 import warnings
 import zlib
@@ -90,7 +91,18 @@ def _arrays(path: str, value: Any) -> Iterator[tuple[str, np.ndarray]]:
 
 
 def tables(name: str, arrays: dict[str, np.ndarray], style: Style) -> dict[str, FrameTable]:
-    """Return a table for each matrix, and one for each set of vectors that are equally long."""
+    """Return the tables. A structure with a time of its own shares none with the others."""
+    timed = [re.sub(r"\w+$", "", p) for p in arrays if re.search(r"\.(t|time)$", p, re.IGNORECASE)]
+    owners: dict[str, dict[str, np.ndarray]] = {}
+    for path, array in arrays.items():
+        owner = max((prefix for prefix in timed if path.startswith(prefix)), key=len, default="")
+        owners.setdefault(owner, {})[path] = array
+    frames = (item for members in owners.values() for item in _frames(members).items())
+    return {title: _table(name, frame, style) for title, frame in frames}
+
+
+def _frames(arrays: dict[str, np.ndarray]) -> dict[str, pd.DataFrame]:
+    """Return one for each matrix, and one for each set of vectors that are equally long."""
     import pandas as pd
 
     groups: dict[int, dict[str, np.ndarray]] = {}
@@ -114,7 +126,7 @@ def tables(name: str, arrays: dict[str, np.ndarray], style: Style) -> dict[str, 
             found[path] = pd.concat([found[path], frame], axis=1)
         if len(fitting) != 1:
             found[next(iter(vectors))] = frame
-    return {title: _table(name, frame, style) for title, frame in found.items()}
+    return found
 
 
 def _table(name: str, frame: pd.DataFrame, style: Style) -> FrameTable:

@@ -14,7 +14,7 @@ from numpy.typing import NDArray
 from .._checks import Array, brief, suggest
 from ._spelling import decimal_marks, decode, is_value, plain
 from ._table import Column, Table
-from ._time_columns import is_part, with_companion
+from ._time_columns import is_part, whole_stamp
 from ._timeline import Timeline, stamp
 
 _LABEL = re.compile(
@@ -136,7 +136,7 @@ def rows_to_keep(
         stepped = np.repeat(sizes > 1, np.diff(starts, append=first.size))
         return last | first & stepped
     table = columns[0].table
-    if len(columns) == 1 and len(pair := with_companion(table, columns[0].index)) > 1:
+    if len(columns) == 1 and len(pair := whole_stamp(table, columns[0].index)) > 1:
         keys = [table.key(index) for index in pair]
         columns[0].refuse(f"{time}. Name all its columns: time = {keys}.", row)
     if label := _best_label(line, others):
@@ -146,7 +146,7 @@ def rows_to_keep(
             "Correct it, or give each run a file of its own. Sort rows that are merely shuffled."
         )
         if not line.reading.dated and line.reading.cycle:
-            remedy = "Correct it, or name the column of dates too, as in time = [date, time]."
+            remedy = "Correct it, or name any column of dates too, as in time = [date, time]."
         columns[0].refuse(f"{time}. {remedy}", row)
     columns[0].refuse(f"{time}. {_remedy_for_rounding(line, starts)}", row)
 

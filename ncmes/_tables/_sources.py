@@ -140,17 +140,18 @@ def _check_lines(name: str, text: str) -> None:
 
 
 def _open_sheet(name: str, data: bytes, names: list[str], sheet: Key | None, style: Style) -> Table:
-    def fits(text: Callable[[int], str]) -> bool:
-        start = text(_layout.LOOK_AHEAD)
+    def fits(read: _workbooks.Sheet) -> bool:
+        start, _ = read(_layout.LOOK_AHEAD)
         try:
             table = _open_text(name, start, names, style, _workbooks.DELIMITER)
         except ValueError:
             return False
         return bool(table.head) and all(map(table.find, names))
 
-    title, text = _choose(name, _workbooks.sheets(name, data, style), sheet, fits)
-    table = _open_text(f"{name}, sheet {title!r}", text(None), names, style, _workbooks.DELIMITER)
-    table.place = "row"
+    title, read = _choose(name, _workbooks.sheets(name, data, style), sheet, fits)
+    text, margin = read(None)
+    table = _open_text(f"{name}, sheet {title!r}", text, names, style, _workbooks.DELIMITER)
+    table.place, table.margin = "row", margin
     return table
 
 

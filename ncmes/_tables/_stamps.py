@@ -36,7 +36,7 @@ _FILLERS = {"t", "at", "of", "de", "st", "nd", "rd", "th", "h", "uhr", *"年月�
 _HALF_DAY = r"(?: ?(?P<half>[ap])(?:\.? ?m)?\b\.?)?"
 _HALF_DAY_AHEAD = re.compile("오전|上午|午前|(오후|下午|午後)")  # in Korean, Chinese and Japanese
 _OFFSET = (
-    r"(?: ?(?:utc|gmt)? ?(?P<sign>[+-])(?P<zone_hour>11?):?(?P<zone_minute>(?:11)?)(?![1/.-])"
+    r"(?: ?(?:\(?utc|\(?gmt)? ?(?P<sign>[+-])(?P<zone_hour>11?):?(?P<zone_minute>(?:11)?)(?![1/.-])"
     r"(?: ?\(.*\)|\[.*\])?)?"
 )
 _STOPWATCH = re.compile(

@@ -62,6 +62,7 @@ class Table(abc.ABC):
 
     place = "line"  # what messages call a row
     semicolons = False  # whether they part the cells, which suggests decimal commas
+    margin = 0  # empty columns on the left, which are left out but count in positions
     preamble = ""  # the text above the header
 
     def __init__(self, name: str, header: list[str], style: Style) -> None:
@@ -102,27 +103,28 @@ class Table(abc.ABC):
     def index(self, key: Key) -> int:
         """Return the position of the one column that `key` stands for."""
         if not isinstance(key, str):
-            if not 0 <= key < len(self.header):
+            first, last = self.margin, self.margin + len(self.header) - 1
+            if not first <= key <= last:
                 self.refuse(
                     f"there is no column at position {key}. "
-                    f"Give a heading, or a position from 0 to {len(self.header) - 1}."
+                    f"Give a heading, or a position from {first} to {last}."
                 )
-            return int(key)
+            return int(key) - self.margin
         found = self.find(key)
         if not found:
             self.refuse(no_column(key, self.header))
         if len(found) > 1:
-            names = [self.header[i] for i in found]
+            names, places = [self.header[i] for i in found], [i + self.margin for i in found]
             self.refuse(
                 f"{key!r} fits the columns {brief(names)}. "
-                f"Give a full name, or one of their positions, {brief(found)}."
+                f"Give a full name, or one of their positions, {brief(places)}."
             )
         return found[0]
 
     def key(self, index: int) -> Key:
         """Return what selects this column: its heading if that is enough, or its position."""
         name = self.header[index].strip()
-        return name if name and self.find(name) == [index] else index
+        return name if name and self.find(name) == [index] else index + self.margin
 
     def labels(self, index: int) -> list[str]:
         """Return what the rows of the header say of a column."""

@@ -69,17 +69,19 @@ def is_milliseconds(table: Table, index: int) -> bool:
 
 
 def is_part(table: Table, index: int) -> bool:
-    """Whether the heading is that of a part of the time, or of a count of intervals."""
+    """Whether the column is a part of the time, or a count of intervals."""
     name = plain(table.heading(index))
-    return name in _PARTS or bool(re.search("period|interval|slot", name))
+    return name in _PARTS or bool(_kind(table, index) or re.search("period|interval|slot", name))
 
 
 def _evident(table: Table, values: Sequence[int]) -> list[int]:
     dated = [
         i for i in table.index_columns if _kind(table, i) in ("date", "date and time", "clock")
     ]
-    if len(dated) == 1 and _kind(table, dated[0]) != "date":
-        return dated
+    if len(dated) == 1:
+        cells = table.sample(dated[0])
+        if _kind(table, dated[0]) != "date" or len({*cells}) == len(cells):
+            return dated
     parts = _calendar(table)
     if parts and _roles(table, parts)[-1] not in ("day", "day of year"):
         return parts
@@ -165,6 +167,13 @@ def with_companion(table: Table, index: int) -> list[int]:
     return [index, *clocks] if len(clocks) == 1 else [index]
 
 
+def whole_stamp(table: Table, index: int) -> list[int]:
+    """Return all the columns of the time stamp that this one seems to be a part of."""
+    dates = [i for i in range(len(table.header)) if _kind(table, i) == "date"]
+    stamps = [with_companion(table, i) for i in [index, *dates]] + [_calendar(table)]
+    return max((found for found in stamps if index in found), key=len)
+
+
 def _roles(table: Table, indices: Sequence[int]) -> list[str]:
     """Return what each column is of a time stamp, such as "year", or "" if that is not known."""
     roles: list[str] = []
@@ -219,6 +228,8 @@ def joined(columns: Sequence[Column], date_format: str | None) -> Texts | None:
         return join(*(part for cells in texts for part in (b" ", cells)))
 
     texts = [column.texts() for column in columns]
+    if len(texts) > 1:  # a date may stand only in its first row
+        texts[0] = texts[0][np.maximum.accumulate(np.arange(texts[0].size) * (texts[0] != b""))]
     if date_format:
         for k, style in enumerate(date_format.split()[: len(texts)]):
             # Without its leading zeros, 100 would be read as 10:0.

@@ -52,18 +52,18 @@ def settle(
     best = [line for line, rank in zip(found, ranks, strict=True) if rank == min(ranks)]
     _check_read(columns, best[0], timezone)
     text = stamp(columns, 0)
+    # A log of hours or minutes runs on past midnight, where the wrong order jumps by a month.
+    unbroken = [line for line in best if line.steps.max(initial=0) < DAY]
+    if len(unbroken) == 1:
+        return unbroken
     if re.search(r"\d\.\d\d?\.", text) and best[0].reading.order == "DMY":
-        best = [line for line in best if line.reading.order != "MDY"]  # never written with dots
+        best = [line for line in best if line.reading.order != "MDY"]  # seldom written with dots
     if all(np.array_equal(line.time, best[0].time) for line in best[1:]):
         return best
     if timezone and len(even := [line for line in best if np.ptp(line.steps) == 0]) == 1:
         plain = _oriented(even[0].reading, None)
         if np.ptp(plain.steps) == HOUR:  # only this order has the clocks change where rows skip
             return even
-    # A log of hours or minutes runs on past midnight, where the wrong order jumps by a month.
-    unbroken = [line for line in best if line.steps.max() < DAY]
-    if len(unbroken) == 1:
-        return unbroken
     orders = [line.reading.order for line in best]
     question = (
         f"{text!r} may start with the {' or with the '.join(ORDERS[o] for o in orders)}. "
@@ -145,7 +145,7 @@ def check_summer_time(columns: Sequence[Column], line: Timeline) -> None:
         return
     wall, steps = line.reading.wall + line.reading.seconds[line.rows], line.steps
     remedy = 'Set the timezone, such as "{}", or timezone = "UTC" if the clock never changes.'
-    if found := clock_change(wall, np.flatnonzero((steps <= 0) & (steps >= -HOUR)) + 1):
+    if found := clock_change(wall, np.flatnonzero((steps <= 0) & (steps >= -HOUR)) + 1, back=True):
         row, zone = found
         columns[0].refuse(
             f"the time {brief(stamp(columns, row))} is not later than the one before, and may be "
@@ -157,11 +157,21 @@ def check_summer_time(columns: Sequence[Column], line: Timeline) -> None:
     long = long[
         (steps[long] > usual + HOUR / 2) & (steps[long] <= HOUR + _LONG_GAP * min(usual, HOUR))
     ]
-    if found := clock_change(wall, long + 1):
+    if found := clock_change(wall, long + 1, back=False):
         row, zone = found
         columns[0].doubt(
             f"the hour before {brief(stamp(columns, row))} is read as a gap, but may be the one "
             f"that summer time skips. {remedy.format(zone)}",
+            row,
+        )
+    short = np.flatnonzero((steps > 0) & (steps == usual - HOUR))
+    if found := clock_change(
+        wall, np.union1d(short + 1, short[short + 2 < wall.size] + 2), back=True
+    ):
+        row, zone = found
+        columns[0].doubt(
+            f"a step near {brief(stamp(columns, row))} is an hour short, as at the end of summer "
+            f"time. {remedy.format(zone)}",
             row,
         )
 

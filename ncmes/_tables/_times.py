@@ -62,7 +62,8 @@ def readings(
             "or name one column as time."
         )
         if styles := _formats.fitting(columns):
-            remedy = f"If it is a date and a time of day, set {_formats.offered(styles)}."
+            remedy = f"If it is a date and a time of day, set {_formats.offered(styles)}. "
+            remedy += "If not, name one column as time."
         first.refuse(f"{' '.join(c.text(0) for c in columns)!r} has no clock time. {remedy}", 0)
     if date_format:
         return [read_formatted(texts, date_format)]
@@ -71,6 +72,13 @@ def readings(
     found = read_dates(texts, stated, in_minutes=in_minutes, named_zones=not zoned)
     if stated and not order and np.isnan(found[0].seconds).any():  # the heading is mistaken
         found = read_dates(texts, in_minutes=in_minutes, named_zones=not zoned)
+    if not unit and re.fullmatch(rb"(2[5-9]|[3-5]\d):\d\d", texts[0]):
+        falls = (np.diff(found[0].seconds) < 0).any()
+        (first.refuse if falls else first.doubt)(
+            f"{first.text(0)!r} is read as hours and minutes. "
+            'Set time_unit = "s" if it is minutes and seconds, or else time_unit = "h".',
+            0,
+        )
     unread = np.isnan(found[0].seconds)
     if unread.any() and not describe(text := decode(texts[unread.argmax()])) and not order:
         return _guessed(first, texts, text) or found

@@ -9,13 +9,15 @@ import functools
 import io
 import warnings
 from collections.abc import Callable, Iterator
-from typing import Any
+from typing import Any, TypeAlias
 
 from .._files import MAX_FILE_BYTES
 from ._frames import cell_text
 from ._table import MAX_CELLS, Style
 
 DELIMITER = "\t"
+Sheet: TypeAlias = Callable[[int | None], tuple[str, int]]  # gives its text, and its empty margin
+
 _MAX_ROWS = 2**20  # of a sheet, by Excel's specification
 
 
@@ -23,8 +25,8 @@ class _Oversized(Exception):
     pass
 
 
-def sheets(name: str, data: bytes, style: Style) -> dict[str, Callable[[int | None], str]]:
-    """Return, for each sheet, a function that gives the text of so many rows, or of all."""
+def sheets(name: str, data: bytes, style: Style) -> dict[str, Sheet]:
+    """Return, for each sheet, a function that reads so many rows, or all."""
     try:
         import openpyxl
     except ImportError:
@@ -55,7 +57,7 @@ def _reported(name: str) -> Iterator[None]:
         ) from None
 
 
-def _text(name: str, sheet: Any, style: Style, most: int | None) -> str:
+def _text(name: str, sheet: Any, style: Style, most: int | None) -> tuple[str, int]:
     rows, width, size = [], 0, 0
     with _reported(name):
         sheet.reset_dimensions()  # a sheet may state a wrong size
@@ -70,7 +72,7 @@ def _text(name: str, sheet: Any, style: Style, most: int | None) -> str:
     text = io.StringIO()
     writer = csv.writer(text, delimiter=DELIMITER, lineterminator="\n")
     writer.writerows((row + [""] * (width - len(row)))[margin:] if row else [] for row in rows)
-    return text.getvalue()
+    return text.getvalue(), margin
 
 
 def _cell(value: Any, style: Style) -> str:

@@ -81,14 +81,16 @@ def utc_offsets(wall: Array, zone: str) -> Array:
         for back in np.flatnonzero(np.diff(wall[rows]) <= 0)[:1]:
             early, late = np.split(rows, [back + 1])
             offsets[early], offsets[late] = first_pass[early], second_pass[late]
+        if rows.size == 1 and 0 < (row := rows[0]) < wall.size - 1:  # take the pass midway
+            midway = np.mean([wall[k] - offsets[k] for k in (row - 1, row + 1)])
+            offsets[row] = min(
+                offsets[row], second_pass[row], key=lambda o: abs(wall[row] - o - midway)
+            )
     return offsets
 
 
-def clock_change(wall: Array, rows: np.ndarray) -> tuple[int, str] | None:
-    """Return the first of `rows` before which the clocks of some zone change, and that zone.
-
-    The change must be in the direction of the step: back, unless the time rises.
-    """
+def clock_change(wall: Array, rows: np.ndarray, *, back: bool) -> tuple[int, str] | None:
+    """Return the first of `rows` before which some zone's clocks go `back` or on, and that zone."""
     if not rows.size:
         return None
     rows = rows[np.sort(np.unique(wall[rows] // _HOUR, return_index=True)[1])]
@@ -97,7 +99,7 @@ def clock_change(wall: Array, rows: np.ndarray) -> tuple[int, str] | None:
         # A time in 1970 between the pairs keeps each to itself.
         times = np.column_stack([pairs, np.zeros(rows.size)]).ravel()
         offsets = utc_offsets(times, zone).reshape(-1, 3)
-        fits = (offsets[:, 1] - offsets[:, 0]) * np.where(pairs[:, 1] > pairs[:, 0], 1, -1) > 0
+        fits = (offsets[:, 1] - offsets[:, 0]) * (-1 if back else 1) > 0
         if fits.any():
             return int(rows[fits.argmax()]), zone
     return None

@@ -83,7 +83,9 @@ def workbook(file, **sheets):
 )
 def test_a_workbook(tmp_path, times):
     rows = [["Pump 7"], [], [None, "Time", "P"], *zip([None] * 3, times, VALUES, strict=True)]
-    check(workbook(tmp_path / "log.xlsx", Log=rows), "P")
+    file = workbook(tmp_path / "log.xlsx", Log=rows)
+    check(file, "P")
+    check(file, 2, time=1)
 
 
 def test_one_of_several_sheets_must_be_chosen(tmp_path):
@@ -100,6 +102,11 @@ def test_one_of_several_sheets_must_be_chosen(tmp_path):
         ({"t": SECONDS, "P": VALUES, "gain": 2}, {"format": "4"}, {"column": "P"}),
         ({"tout": SECONDS, "P": VALUES}, {"do_compression": True}, {"column": "P"}),
         ({"log": {"time": SECONDS, "signals": {"values": VALUES, "label": "P"}}}, {}, {}),
+        (
+            {"a": {"t": 2 * SECONDS, "Q": VALUES}, "b": {"P": VALUES, "t": SECONDS}},
+            {},
+            {"column": "P"},
+        ),
         ({"data": FRAME.values}, {}, {"column": 1, "time": 0}),
         ({"data": FRAME.values, "a": np.eye(2)}, {}, {"column": 1, "time": 0, "sheet": "data"}),
         ({"ans": FRAME.values.T}, {}, {"column": 1, "time": 0}),
