@@ -31,13 +31,14 @@ def metrics(ensemble: Ensemble) -> dict[str, Interval]:
         The means of ``mean_cost``, ``excess_cost``, ``steady_state_error`` and ``probing_effort``,
         with bootstrap intervals; the median ``settling_time`` [s], with an interval from the
         ranks; and the ``success_rate``, with Wilson's. One diverged run makes a mean infinite.
+        Each limit adds the mean of its ``violations[name]``.
     """
     means = ("mean_cost", "excess_cost", "steady_state_error", "probing_effort")
     found = {k: _mean(v) for k in means if (v := getattr(ensemble, k)) is not None}
     if ensemble.settling_time is not None:
         found["settling_time"] = _median(ensemble.settling_time)
         found["success_rate"] = _share(np.isfinite(ensemble.settling_time))
-    return found
+    return found | {f"violations[{name}]": _mean(v) for name, v in ensemble.violations.items()}
 
 
 def compare(first: Ensemble, second: Ensemble) -> Interval:

@@ -105,6 +105,7 @@ def run(
       ncmes run noisy-bowl --set plant.noise=0.3 --out noisier
     """
     from .. import studies
+    from ..simulation import in_words
 
     loaded = studies.load_scenario(scenario, overrides)
     folder = out or Path("results", loaded.file.stem)
@@ -140,7 +141,10 @@ def run(
         print_json(summary)
     else:
         click.echo(loaded.title)
-        print_study(found) if isinstance(found, studies.Study) else print_figures(summary)
+        if isinstance(found, studies.Study):
+            print_study(*studies.overview(found))
+        else:
+            print_figures(in_words(summary))
         click.echo(f"Results are in {folder}")
     sys.exit(code)
 
@@ -187,21 +191,18 @@ def tune(
     _make_room(file.parent, [file.name])
     tuned.save(file)
     scores = {"before": tuning.before, "after": tuning.after}
-    trouble = {"trouble": tuning.trouble} if tuning.trouble else {}
     if as_json:
+        remarks = {k: v for k in ("trouble", "violations") if (v := getattr(tuning, k))}
         print_json(
-            {"settings": tuning.settings} | {k: v._asdict() for k, v in scores.items()} | trouble
+            {"settings": tuning.settings, **{k: v._asdict() for k, v in scores.items()}} | remarks
         )
     else:
         click.echo(
             "Best settings:" if tuning.settings else "Nothing beat the settings as they are."
         )
-        lines = {
-            f"mean cost {k}": "{:.6g} ({:.6g} to {:.6g})".format(*v) for k, v in scores.items()
-        }
-        print_figures(tuning.settings | lines | trouble)
+        print_figures(tuning._lines())
         click.echo(f"The costs are from fresh seeds. Run it with: ncmes run {file}")
-    sys.exit(1 if trouble else 0)
+    sys.exit(1 if tuning.trouble else 0)
 
 
 @main.command()

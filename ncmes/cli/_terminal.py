@@ -15,7 +15,7 @@ from typing import Any
 
 import click
 
-_QUIET_SECONDS = 1.0  # a run that is over sooner shows no progress bar
+from .._notebook import QUIET_SECONDS
 
 
 def note(text: object) -> None:
@@ -101,7 +101,7 @@ def progress_bar(label: str) -> Iterator[Callable[[int, int], None]]:
 
     def update(done: int, total: int) -> None:
         bar.update(task, completed=done, total=total)
-        if time.monotonic() - began > _QUIET_SECONDS:
+        if time.monotonic() - began > QUIET_SECONDS:
             bar.start()
 
     try:
@@ -121,8 +121,9 @@ def print_figures(figures: Mapping[str, Any]) -> None:
     """Print names and values in two columns."""
     width = max(map(len, figures))
     for name, value in figures.items():
-        text = f"{100 * value:.2f} %" if name == "efficiency" else _text(value)
-        click.echo(f"  {name.replace('_', ' '):<{width}}  {text}")
+        click.echo(
+            f"  {name.replace('_', ' ') if name.isidentifier() else name:<{width}}  {_text(value)}"
+        )
 
 
 def print_json(value: Any) -> None:
@@ -138,49 +139,14 @@ def print_json(value: Any) -> None:
     click.echo(json.dumps(strict(value), indent=2))
 
 
-def print_study(study: Any) -> None:
-    """Print the standings over a sweep, or else every case, and then the conclusion."""
+def print_study(header: list[str], rows: list[list[str]], notes: list[str]) -> None:
+    """Print a study's overview."""
     from rich import box
     from rich.console import Console
-    from rich.table import Table
+    from rich.table import Column, Table
 
-    from ..studies import conclusion, figure, standings
-
-    def interval(row: dict[str, Any], key: str) -> str:
-        return "{} ({} to {})".format(*(figure(row[key + end]) for end in ("", "_low", "_high")))
-
-    overall = standings(study)
-    fates = ["diverged", *(["troubled"] if any(row["troubled"] for row in overall) else [])]
-    if len(study.ensembles) > 1 and len(overall) > 1:
-        header = ["controller", "excess cost over the best", "at worst", "mean rank", *fates]
-        cells = [
-            [
-                row["name"],
-                *(figure(row[k]) for k in ("ratio", "worst", "rank")),
-                *(row[k] for k in fates),
-            ]
-            for row in overall
-        ]
-    else:
-        shared = [key for key in study.table[0] if all(key in row for row in study.table)]
-        cost = "excess_cost" if "excess_cost" in shared else "mean_cost"
-        keys = [cost, *(["success_rate"] if "success_rate" in shared else [])]
-        header = [*study.sweep, "controller", *(k.replace("_", " ") for k in keys), *fates]
-        cells = [
-            [
-                *(row[k] for k in study.sweep),
-                row["name"],
-                *(interval(row, k) for k in keys),
-                *(row[k] for k in fates),
-            ]
-            for row in study.table
-        ]
-    table = Table(*header, box=box.SIMPLE_HEAD)
-    for line in cells:
-        table.add_row(*map(str, line))
+    table = Table(*(Column(title, overflow="fold") for title in header), box=box.SIMPLE_HEAD)
+    for row in rows:
+        table.add_row(*row)
     Console(markup=False, highlight=False, emoji=False).print(table)
-    click.echo(conclusion(study))
-    for name, text in {
-        row["name"]: row["problem"] for row in study.table if row["problem"]
-    }.items():
-        click.echo(f"{name}: {text}")
+    click.echo("\n".join(notes))

@@ -30,6 +30,7 @@ from ._queries import duplicate as duplicate
 from ._queries import memory as memory
 from ._queries import recall as recall
 from ._queries import varied as varied
+from ._readings import checked_constraints as checked_constraints
 from ._readings import refuse_readings as refuse_readings
 from ._self_tuning import SelfTuningESC
 from ._sequence import Schedule as Schedule

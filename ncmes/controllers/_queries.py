@@ -51,6 +51,7 @@ class Description(NamedTuple):
     expects_lag: bool = False  # whether it is meant to probe faster than the plant answers
     constraints: Mapping[str, tuple[float, float]] = {}  # with infinity for an open end
     disturbances: tuple[str, ...] = ()
+    scan_hold: int | None = None  # of each point, if it scans and no law adds to it [samples]
 
 
 def describe(controller: object) -> Description:
@@ -58,6 +59,7 @@ def describe(controller: object) -> Description:
     if not isinstance(controller, Controller):
         return _describe_foreign(controller)
     s, (sequence, delay) = controller._supervisor, controller._exploration() or (None, 0.0)
+    waits_longer = s.scan.follows_lag and getattr(controller, "_finds_lag", False)
     return Description(
         inputs=controller.inputs,
         dt=controller.dt,
@@ -73,6 +75,7 @@ def describe(controller: object) -> Description:
         delay=delay,
         step_size=getattr(s.law, "step_size", None) if sequence else None,
         expects_lag=getattr(controller, "_expects_lag", False),
+        scan_hold=s.scan.hold if (s.scan.interval or s.scan.due) and not waits_longer else None,
         **_named_readings(controller, controller._law),
     )
 

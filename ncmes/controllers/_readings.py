@@ -41,13 +41,15 @@ def takes(function: Callable[..., Any], *args: Any, **kwargs: Any) -> bool:
     return True
 
 
-def checked_constraints(constraints: Any) -> dict[str, tuple[float, float]]:
+def checked_constraints(
+    constraints: Any, label: str = "constraints"
+) -> dict[str, tuple[float, float]]:
     """Return the low and high limit of each name, with infinity for none."""
     if constraints is None:
         return {}
     if not isinstance(constraints, Mapping) or not all(isinstance(k, str) for k in constraints):
         raise TypeError(
-            f"constraints={brief(constraints)} is no table of names. Write it as in "
+            f"{label}={brief(constraints)} is no table of names. Write it as in "
             '{"temperature": (None, 30)}.'
         )
     limits = {}
@@ -57,7 +59,7 @@ def checked_constraints(constraints: Any) -> dict[str, tuple[float, float]]:
                 f"The limits of {name} are {brief(ends)}. Give (low, high), with None or an "
                 "infinity for an end that is open."
             )
-        low, high = (end.item() for end in intervals(f"constraints[{name!r}]", ends, 1))
+        low, high = (end.item() for end in intervals(f"{label}[{name!r}]", ends, 1))
         if low == high or (low, high) == (-math.inf, math.inf):
             raise ValueError(
                 f"The limits of {name} are {brief(ends)}. Give at least one end, and room between "

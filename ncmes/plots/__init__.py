@@ -1,5 +1,8 @@
 """Figures: functions from arrays to Matplotlib axes. None of them shows or saves anything."""
 
+from ._panels import BASELINE as BASELINE
+from ._panels import mark_baseline as mark_baseline
+from ._panels import mark_limits as mark_limits
 from ._run import run
 from ._sequences import areas, integrator_path, interlacing, sequence
 from ._studies import bands, noise_floor, sweep

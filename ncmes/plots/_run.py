@@ -2,14 +2,14 @@
 
 from __future__ import annotations
 
-from collections.abc import Sequence
+from collections.abc import Mapping, Sequence
 from typing import TYPE_CHECKING, Any
 
 import numpy as np
 from numpy.typing import ArrayLike
 
-from ._panels import OPTIMUM, Panels, panels
-from ._style import GREY, SKY, VERMILION, colour, drawable, frame
+from ._panels import BASELINE, OPTIMUM, Panels, panels
+from ._style import GREY, ORANGE, SKY, VERMILION, colour, drawable, frame
 
 if TYPE_CHECKING:
     from matplotlib.axes import Axes
@@ -28,6 +28,10 @@ def run(
     optimum: ArrayLike | None = None,
     optimal_cost: ArrayLike | None = None,
     labels: Sequence[str] | None = None,
+    readings: Mapping[str, ArrayLike] | None = None,
+    measured_readings: Mapping[str, ArrayLike] | None = None,
+    limits: Mapping[str, tuple[float, float]] | None = None,
+    baseline: tuple[ArrayLike, ArrayLike, ArrayLike] | None = None,
     figure: Figure | None = None,
 ) -> Figure:
     """Draw probe, estimate and optimum of each parameter over time, and the cost below.
@@ -40,11 +44,18 @@ def run(
     cost, measured, optimal_cost : array_like, shape (k,)
     labels : sequence of str, optional
         One for each parameter, and one for the cost.
+    readings, measured_readings : dict of str to array_like, shape (k,), optional
+        By their labels. Each of the former gets a panel below the cost's.
+    limits : dict of str to (low, high), optional
+        By the same labels, with infinity for an open end.
+    baseline : (time, u, cost), optional
+        Of the best fixed setting.
     figure : Figure, optional
-        Where to draw, in place of a new figure. On that of another run, both are shown.
+        Where to draw, in place of a new figure. On that of another run, both are shown, with
+        the readings of the first.
     """
     probes, centres = np.asarray(u), np.asarray(estimate)
-    on = panels(figure, time, probes.shape[1], labels)
+    on = panels(figure, time, probes.shape[1], labels, list(readings or {}))
     t = on.scaled(time)
     for i in range(on.inputs):
         if on.apart:
@@ -54,31 +65,49 @@ def run(
         )
         if optimum is not None:
             _line(on, on.of(i), t, np.asarray(optimum)[:, i], "optimum", **OPTIMUM)
-    ax = on.axes[-1]
-    before = ax.get_ylim() if on.drawn else ()
-    _line(on, ax, t, cost, "cost", color=VERMILION, lw=1.0)
-    shown = [before, drawable(cost)]
+    _line(on, on.cost, t, cost, "cost", color=VERMILION, lw=1.0)
     if optimal_cost is not None:
-        _line(on, ax, t, optimal_cost, "optimum", **OPTIMUM)
-        shown.append(drawable(optimal_cost))
-    noisy = measured is not None and not np.array_equal(measured, cost)
-    if measured is not None and noisy:
-        _line(on, ax, t, measured, "measured", color=GREY, lw=0.5, alpha=0.5, zorder=1)
-        readings = np.asarray(measured)[np.isfinite(drawable(measured))]
-        shown.append(np.percentile(readings, [2, 98]) if readings.size else ())
-    if noisy or on.drawn:  # outliers may leave the frame, so that they don't flatten all else
-        frame(ax, np.concatenate(shown), margin=0.05)
+        _line(on, on.cost, t, optimal_cost, "optimum", **OPTIMUM)
+    if baseline is not None:
+        when, fixed = on.scaled(baseline[0]), np.asarray(baseline[1])
+        for ax, y in [*((on.of(i), y) for i, y in enumerate(fixed.T)), (on.cost, baseline[2])]:
+            _line(on, ax, when, y, "best fixed setting", **BASELINE)
+    _measured(on, on.cost, t, cost, measured)
+    on.mark_limits(limits or {})
+    for label, values in (readings or {}).items():
+        if label in on.readings:
+            _line(on, on.readings[label], t, values, "reading", color=ORANGE, lw=1.0)
+            _measured(on, on.readings[label], t, values, (measured_readings or {}).get(label))
     if on.drawn:
         _colour_by_run(on)
     return on.finish()
+
+
+def _measured(
+    on: Panels, ax: Axes, t: np.ndarray, true: ArrayLike, measured: ArrayLike | None
+) -> None:
+    """Draw what a sensor read. Its outliers may leave the frame, so that they flatten nothing."""
+    noisy = measured is not None and not np.array_equal(measured, true, equal_nan=True)
+    shown: list[Any] = [line.get_ydata() for line in ax.lines if _sort(line)[0] != "measured"]
+    if measured is not None and noisy:
+        _line(on, ax, t, measured, "measured", color=GREY, lw=0.5, alpha=0.5, zorder=1)
+        values = np.asarray(measured)[np.isfinite(drawable(measured))]
+        shown.append(np.percentile(values, [2, 98]) if values.size else ())
+    if noisy or on.drawn:
+        frame(ax, np.concatenate(shown), margin=0.05)
+
+
+def _sort(line: object) -> tuple[str, int]:
+    """What a line shows, and of which run."""
+    return vars(line).get("_ncmes_series", ("", 0))
 
 
 def _colour_by_run(on: Panels) -> None:
     """A run that is alone has a colour for each sort of line. In company, it has one for all."""
     for ax in on.axes:
         for line in ax.lines:
-            sort, run = vars(line).get("_ncmes_series", ("", 0))
-            if sort in ("probe", "estimate", "cost"):
+            sort, run = _sort(line)
+            if sort in ("probe", "estimate", "cost", "reading"):
                 label = f"run {run + 1}" if sort == "cost" else "_"
                 line.set(color=colour(run), alpha=0.3 if sort == "probe" else None, label=label)
 

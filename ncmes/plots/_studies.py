@@ -8,7 +8,7 @@ from typing import TYPE_CHECKING, Any
 import numpy as np
 from numpy.typing import ArrayLike
 
-from ._panels import OPTIMUM, panels
+from ._panels import OPTIMUM, mark_baseline, panels
 from ._style import BLACK, BLUE, PALETTE, colour, drawable, frame, get_axes, in_units, plain, tidy
 
 if TYPE_CHECKING:
@@ -75,11 +75,14 @@ def ensemble(
     optimum: np.ndarray | None,
     optimal_cost: np.ndarray | None,
     labels: Sequence[str],
+    readings: Mapping[str, np.ndarray],
+    limits: Mapping[str, tuple[float, float]],
+    baseline: tuple[np.ndarray, np.ndarray, np.ndarray] | None,
     title: str,
     figure: Figure | None,
 ) -> Figure:
     """Draw the bands of an ensemble on the panels of a run. See `Ensemble` for the arguments."""
-    on = panels(figure, time, estimate.shape[2], labels)
+    on = panels(figure, time, estimate.shape[2], labels, list(readings))
     t, label = on.scaled(time), f"ensemble {on.drawn + 1}" if on.drawn else "median"
     for line in (line for ax in on.axes for line in ax.lines if line.get_label() == "median"):
         line.set_label("ensemble 1")
@@ -87,9 +90,18 @@ def ensemble(
         _band(on.of(i), t, estimate[:, :, i], on.drawn if on.apart or on.drawn else i)
         if optimum is not None:
             on.of(i).plot(t, drawable(optimum[:, i]), label="optimum", **OPTIMUM)
-    _band(on.axes[-1], t, cost, on.drawn, label)
+    _band(on.cost, t, cost, on.drawn, label)
     if optimal_cost is not None:
-        on.axes[-1].plot(t, drawable(optimal_cost), label="optimum", **OPTIMUM)
+        on.cost.plot(t, drawable(optimal_cost), label="optimum", **OPTIMUM)
+    if baseline is not None:
+        for ax, y in [
+            *((on.of(i), y) for i, y in enumerate(baseline[1].T)),
+            (on.cost, baseline[2]),
+        ]:
+            mark_baseline(ax, on.scaled(baseline[0]), y)
+    for name in readings.keys() & on.readings.keys():
+        _band(on.readings[name], t, readings[name], on.drawn)
+    on.mark_limits(limits)
     for ax in on.axes:  # runs that fly off must not flatten the others
         ax.autoscale(axis="y")
         lines = np.concatenate([np.asarray(line.get_ydata()) for line in ax.lines])
@@ -114,14 +126,14 @@ def sweep(levels: ArrayLike, series: Mapping[str, ArrayLike], *, ax: Axes | None
     ax : Axes, optional
     """
     ax, x = get_axes(ax), np.asarray(levels, dtype=float)
-    order, positive = np.argsort(x), True
+    order, positive = np.argsort(x)[: np.sum(x < np.inf)], True  # an infinite level has no place
     for i, values in enumerate(series.values()):
         value, low, high = drawable(values)[order].T
         ax.vlines(x[order], low, high, color=colour(i), lw=1, alpha=0.6)
         ax.plot(x[order], value, marker="o", ms=3, **look(i))
         positive &= not (value <= 0).any() and bool(np.isfinite(value).any() or i)
     ax.set(xscale="log" if x.min() > 0 else "linear", yscale="log" if positive else "linear")
-    if x.size <= 8:
+    if (x := x[np.isfinite(x)]).size <= 8:
         ax.set_xticks(x, [f"{level:g}" for level in x])
         ax.set_xticks([], minor=True)
     _legend(ax, list(series))

@@ -1,5 +1,6 @@
 """The closed loop, and what it leaves behind."""
 
+from ._display import in_words as in_words
 from ._ensemble import Ensemble
 from ._errors import ended_a_run as ended_a_run
 from ._errors import located as located
@@ -7,6 +8,9 @@ from ._errors import user_traceback as user_traceback
 from ._lag import LagReport as LagReport
 from ._lag import LagWarning
 from ._lag import effective_gain as effective_gain
+from ._limits import ALLOWANCE as ALLOWANCE
+from ._limits import inequality as inequality
+from ._limits import severity as severity
 from ._monte_carlo import monte_carlo
 from ._netcdf import write_dataset as write_dataset
 from ._open_loop import open_loop

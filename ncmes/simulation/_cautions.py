@@ -12,7 +12,12 @@ from ._result import Result
 def cautions(result: Result, wiring: Wiring, amplitude: Array) -> str:
     """What makes `result` suspect, or an empty string."""
     found = [caution() for caution in wiring.cautions]
-    if (result.excess_cost or 0) < 0 and result.optimum is not None:
+    # A cost that is better than the optimum's is no surprise past a limit.
+    if (
+        (result.excess_cost or 0) < 0
+        and not any(result.violations.values())
+        and result.optimum is not None
+    ):
         ends = np.array([result.u[0], result.final_estimate])
         first, last = np.abs(ends - result.optimum[-1]).max(axis=1)
         swing = amplitude.max()  # zero in an open loop, which seeks nothing

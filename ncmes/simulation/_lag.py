@@ -3,7 +3,7 @@
 from __future__ import annotations
 
 import contextlib
-from collections.abc import Iterable, Iterator
+from collections.abc import Iterable, Iterator, Mapping
 from dataclasses import dataclass
 from typing import Any
 
@@ -20,6 +20,7 @@ from ._responses import MOST_VALUES, SHORTEST, Responses, StepTests
 
 _WEAK = 0.3
 _ENOUGH = 0.7
+_SCAN_ERROR = 0.1  # of a step response: what may be left of the last point when a scan reads one
 
 
 class LagWarning(UserWarning):
@@ -109,9 +110,25 @@ def lag_problem(controller: Controller, plant: Plant, budget: int, search_budget
     elif _too_late(c, found.start) and not c.expects_lag:
         cause = "its answer comes over half a period late, so the loop may swing"
     else:
+        return _hasty_scan(c, found.start)
+    changes = _advice(controller, found)
+    advice = " and ".join(f"{k}={v}" for k, v in changes.items())
+    scan = _hasty_scan(describe(varied(controller, **changes)), found.start) if c.scan_hold else ""
+    return f"The plant lags too much for these probes: {cause}. Use {advice}. {scan}".strip()
+
+
+def _hasty_scan(c: Description, responses: Array) -> str:
+    """What is wrong if a scan reads each point before the plant has answered it."""
+    unsettled = np.flatnonzero((np.abs(responses - 1) > _SCAN_ERROR).any(axis=1))
+    needed = int(unsettled[-1]) + 2 if unsettled.size else 1
+    if c.scan_hold is None or c.scan_hold >= needed:
         return ""
-    advice = " and ".join(f"{k}={v}" for k, v in _advice(controller, found).items())
-    return f"The plant lags too much for these probes: {cause}. Use {advice}."
+    given = c.settings["scan"]
+    scan = dict(given) if isinstance(given, Mapping) else {"every": given}
+    return (
+        f"The plant takes {needed} samples to answer, but a scan holds each point for "
+        f"{c.scan_hold}, so it may choose the wrong peak. Use scan={scan | {'hold': needed}}."
+    )
 
 
 def _gains(controller: Controller, responses: Array) -> Array:

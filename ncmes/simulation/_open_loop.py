@@ -44,6 +44,13 @@ class _Playback(Connection):
         self.routine = Routine(_play, table)
 
 
+def standing(setting: Array, controller: Description) -> Connection:
+    """Stands at `setting`, in the place of this `controller`."""
+    fixed = _Playback(setting[None], controller.dt, 1)
+    fixed.description = controller._replace(constraints={}, disturbances=())
+    return fixed
+
+
 def play(
     plant: Plant, u: Array, dt: float, *, seed: int = 0, hold: int = 1, ideal: bool = False
 ) -> Run:

@@ -3,7 +3,6 @@
 from __future__ import annotations
 
 import functools
-import json
 from dataclasses import dataclass, field
 from typing import TYPE_CHECKING, Any
 
@@ -11,6 +10,9 @@ import numpy as np
 
 from .._checks import Array
 from .._files import StrPath
+from .._notebook import card
+from ._dataset import READING_FACTS, SERIES, baseline_in, fields_of, to_dataset
+from ._display import in_words
 from ._netcdf import read_dataset, write_dataset
 
 if TYPE_CHECKING:
@@ -19,13 +21,7 @@ if TYPE_CHECKING:
     from control import TimeResponseData
     from matplotlib.figure import Figure
 
-_SERIES = ("u", "estimate", "measured", "cost", "optimum", "optimal_cost", "applied")
-# Tables of series by name, each with the dimension that the names run along in a dataset.
-_GROUPS = {"states": "state", "signals": "signal"}
-_GROUPS |= {"readings": "reading", "measured_readings": "reading"}
-_FACTS = ("mean_cost", "mean_optimal_cost", "steps", "dt", "maximize", "rejected", "outcome")
-_FACTS += ("every", "message", "cost_name", "units")  # type: ignore[assignment]
-_REMARKS = ("trouble", "traceback")  # attributes of a file, where there is something to say
+_MOST_DRAWN = 4  # readings, unless more have limits
 
 
 @dataclass(frozen=True, eq=False, repr=False, kw_only=True)
@@ -44,8 +40,15 @@ class Result:
         The plant's named states, and those of its parameters that vary.
     readings, measured_readings : dict of str to ndarray, shape (k,)
         What the plant measures besides the cost: the true values, and those behind the sensors.
-    constraints : dict of str to (low, high)
-        The controller's limits on readings, with infinity for an open end.
+    limits : dict of str to (low, high)
+        Those that the run is judged by, with infinity for an open end.
+    violations : dict of str to float
+        The share of all samples in which each true reading was past its limit, or NaN. Above 0.01
+        the run has broken that limit, and is no success.
+    ranges : dict of str to (least, most)
+        Of each true reading, over all samples.
+    baseline : Result or None
+        The run of the best fixed setting, if it was asked for. That is its `final_estimate`.
     applied : ndarray of shape (k, n), or None
         What an actuator with a readback did.
     final_estimate : ndarray, shape (n,)
@@ -84,7 +87,10 @@ class Result:
     signals: dict[str, Array] = field(default_factory=dict)
     readings: dict[str, Array] = field(default_factory=dict)
     measured_readings: dict[str, Array] = field(default_factory=dict)
-    constraints: dict[str, tuple[float, float]] = field(default_factory=dict)
+    limits: dict[str, tuple[float, float]] = field(default_factory=dict)
+    violations: dict[str, float] = field(default_factory=dict)
+    ranges: dict[str, tuple[float, float]] = field(default_factory=dict)
+    baseline: Result | None = None
     applied: Array | None = None
     final_estimate: Array
     mean_cost: float
@@ -124,7 +130,7 @@ class Result:
 
     def summary(self) -> dict[str, Any]:
         """The headline figures, as plain Python values. Unknown ones are left out."""
-        figures = {
+        figures: dict[str, Any] = {
             "outcome": self.outcome,
             "message": self.message or None,
             "trouble": self.trouble,
@@ -134,16 +140,23 @@ class Result:
             "excess_cost": self.excess_cost,
             "efficiency": self.efficiency,
             "rejected": self.rejected,
+            **{name: dict(getattr(self, name)) or None for name in READING_FACTS},
         }
+        if self.baseline:
+            fixed = self.baseline.summary()
+            shown = ("message", "mean_cost", "excess_cost", "efficiency", "violations")
+            own = {name: fixed[name] for name in shown if name in fixed}
+            figures["baseline"] = {"setting": fixed["estimate"], **own}
         return {name: value for name, value in figures.items() if value is not None}
 
     def plot(self, figure: Figure | None = None) -> Figure:
-        """Draw probe, estimate and optimum over time, and the cost. Returns the figure.
+        """Draw probe, estimate and optimum over time, the cost and readings. Returns the figure.
 
         Give it the figure of another run to see both, each in a colour of its own.
         """
         from ..plots import run
 
+        labels = self._drawn_readings
         return run(
             self.time,
             self.u,
@@ -153,14 +166,26 @@ class Result:
             optimum=self.optimum,
             optimal_cost=self.optimal_cost,
             labels=self._labels,
+            readings={label: self.readings[k] for k, label in labels.items()},
+            measured_readings={label: self.measured_readings[k] for k, label in labels.items()},
+            limits={labels[name]: ends for name, ends in self.limits.items()},
+            baseline=(fixed.time, fixed.u, fixed.cost) if (fixed := self.baseline) else None,
             figure=figure,
         )
 
     @property
     def _labels(self) -> list[str]:
         """The name and the unit of each parameter, and of the cost."""
-        names = *self.input_names, self.cost_name
-        return [f"{name} [{self.units[name]}]" if name in self.units else name for name in names]
+        return [self._label(name) for name in (*self.input_names, self.cost_name)]
+
+    @property
+    def _drawn_readings(self) -> dict[str, str]:
+        """The label of each reading that has a limit, and of a few others."""
+        names = list({**self.limits, **self.readings})[: max(len(self.limits), _MOST_DRAWN)]
+        return {name: self._label(name) for name in names}
+
+    def _label(self, name: str) -> str:
+        return f"{name} [{self.units[name]}]" if name in self.units else name
 
     def to_dataframe(self) -> pd.DataFrame:
         """The samples as a table, with a row for each, indexed by time [s].
@@ -173,7 +198,7 @@ class Result:
 
         keys = [i if name == f"u[{i}]" else name for i, name in enumerate(self.input_names)]
         columns: dict[str, Array] = {}
-        for name in _SERIES:
+        for name in SERIES:
             if (values := getattr(self, name)) is not None and values.ndim == 2:
                 columns |= {f"{name}[{key}]": values[:, i] for i, key in enumerate(keys)}
             elif values is not None:
@@ -189,30 +214,7 @@ class Result:
 
     def to_xarray(self) -> xr.Dataset:
         """The samples as a labelled dataset, with the dimensions `time` and `input`."""
-        import xarray as xr
-
-        data: dict[str, Any] = {"final_estimate": ("input", self.final_estimate)}
-        for name in _SERIES:
-            if (values := getattr(self, name)) is not None:
-                unit = {"units": self.units.get(self.cost_name, "")} if values.ndim == 1 else {}
-                data[name] = ("time", "input")[: values.ndim], values, unit
-        coords: dict[str, Any] = {
-            "time": ("time", self.time, {"units": "s"}),
-            "input": list(self.input_names),
-        }
-        for group, along in _GROUPS.items():
-            if named := getattr(self, group):
-                units = [self.units.get(name, "") for name in named]
-                data[group] = ("time", along), np.column_stack(list(named.values()))
-                coords |= {along: list(named), f"{along}_unit": (along, units)}
-        if self.constraints:
-            limits = [self.constraints.get(name, (-np.inf, np.inf)) for name in self.readings]
-            data["constraints"] = ("reading", "end"), np.array(limits)
-            coords["end"] = ["low", "high"]
-        facts = json.dumps({name: getattr(self, name) for name in _FACTS})
-        attrs = {"format": 1, "content": "result", "facts": facts}
-        attrs |= {name: text for name in _REMARKS if (text := getattr(self, name))}
-        return xr.Dataset(data, coords, attrs)
+        return to_dataset(self)
 
     def to_control(self) -> TimeResponseData:
         """The run as python-control's response: `u` in; costs, estimates and readings out.
@@ -241,6 +243,9 @@ class Result:
     def __repr__(self) -> str:
         return f"Result({', '.join(f'{k}={v!r}' for k, v in self.summary().items())})"
 
+    def _repr_html_(self) -> str:
+        return card(f"Result of {self.steps * self.dt:g} s", in_words(self.summary()))
+
 
 def control_labels(names: list[str]) -> list[str]:
     """The `names` as python-control takes them: without dots, and each once."""
@@ -256,17 +261,5 @@ def control_labels(names: list[str]) -> list[str]:
 def load_result(path: StrPath) -> Result:
     """Read a result that `Result.save` or ``ncmes run`` wrote."""
     data = read_dataset(path, "result")
-    fields: dict[str, Any] = {
-        k: data[k].to_numpy() for k in (*_SERIES, "final_estimate") if k in data
-    }
-    groups: dict[str, Any] = {
-        group: dict(zip(data[along].to_numpy().tolist(), data[group].to_numpy().T, strict=True))
-        for group, along in _GROUPS.items()
-        if group in data
-    }
-    if "constraints" in data:
-        limits = zip(groups["readings"], data["constraints"].to_numpy().tolist(), strict=True)
-        fields["constraints"] = {k: tuple(ends) for k, ends in limits if np.isfinite(ends).any()}
-    fields |= {name: data.attrs[name] for name in _REMARKS if name in data.attrs}
-    names = tuple(data["input"].to_numpy().tolist())
-    return Result(**fields, **groups, **json.loads(data.attrs["facts"]), input_names=names)
+    fixed = baseline_in(data)
+    return Result(**fields_of(data), baseline=None if fixed is None else Result(**fields_of(fixed)))

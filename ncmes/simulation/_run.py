@@ -21,6 +21,7 @@ from ..signals import child
 from ._cautions import cautions
 from ._errors import keep_traceback, located, user_traceback
 from ._handover import addresses, handover
+from ._limits import Ranges, Tally, broken, remedy
 from ._loop import CHUNK, SUMS, ClosedLoop, loop
 from ._parallel import stop_if_abandoned
 from ._result import Result
@@ -49,6 +50,7 @@ class Run:
         *,
         every: int = 1,
         stop: Stop | None = None,
+        limits: Ranges | None = None,
         ideal: bool = False,
         two_threads: bool = False,
         metered: bool = False,
@@ -58,7 +60,7 @@ class Run:
         self.wiring = wiring = Wiring(controller.probe.size, controller.description.dt, ideal=ideal)
         wiring.steps = steps
         with wiring.cleanup:  # releases what the plant holds, if setting up fails
-            self._set_up(connect(plant, wiring, controller.probe), stop)
+            self._set_up(connect(plant, wiring, controller.probe), stop, limits or {})
             self._begin(seed)
             self._cleanup = wiring.cleanup.pop_all()
         self._stride = 1 if self.routine.interpreted else 512
@@ -66,7 +68,7 @@ class Run:
         if two_threads and steps > 2 * CHUNK:
             self._helper = self._cleanup.enter_context(ThreadPoolExecutor(1))
 
-    def _set_up(self, measured: Array, stop: Stop | None) -> None:
+    def _set_up(self, measured: Array, stop: Stop | None, limits: Ranges) -> None:
         wiring, controller, n = self.wiring, self.controller, self.controller.probe.size
         if measured.size != 1:
             raise ValueError(
@@ -88,6 +90,7 @@ class Run:
         if wiring.applied is not None:
             self._traced["known", "applied"] = wiring.applied
         stages = wiring.stages + handover(wiring, controller)
+        self.tally = Tally(wiring, limits)
         sums = np.zeros(len(SUMS))
         if self._metered:
             self._traced["known", "sums"] = sums
@@ -108,9 +111,9 @@ class Run:
             )
         swing = self.amplitude
         self.state = ClosedLoop(
-            stages=stages + (wiring.references if wiring.moves else []),
+            stages=stages + self.tally.stages + (wiring.references if wiring.moves else []),
             controller=controller.routine,
-            stops=stop._routines(controller, wiring.time) if stop else [],
+            stops=stop._routines(controller, wiring.time, self.tally.beyond) if stop else [],
             feeds=addresses([feed.cell for feed in wiring.feeds]),
             drive=np.empty((len(wiring.feeds), min(self.steps, 2 * CHUNK))),
             taps=taps,
@@ -241,14 +244,17 @@ class Run:
         self.message = f"The run was interrupted at t = {self.state.done * self.wiring.dt:g} s."
 
     def finish(self, doubts: str = "") -> Result:
-        """Return the result, with one warning if it ended early, in trouble, or suspect."""
+        """Return the result, with one warning if it ended early, went wrong, or is suspect."""
         if self.error and not self.state.done:
             raise self.error
         result = self.result()
         early = self.outcome not in ("completed", "stopped")
         ending = self.message if early else cautions(result, self.wiring, self.amplitude)
         trouble = result.trouble and f"The run ended in trouble. {result.trouble}"
-        if message := " ".join(filter(None, [ending, trouble, doubts])):
+        if past := broken(result.limits, result.violations):
+            advice = remedy(self.controller.description, result.limits)
+            past = f"The run broke a limit: {past}. {advice}"
+        if message := " ".join(filter(None, [ending, trouble, past, doubts])):
             warnings.warn(message, RuntimeWarning, stacklevel=3)
         return result
 
@@ -289,7 +295,6 @@ class Run:
             readings=logs["readings"],
             measured_readings=logs["readings"] | logs["measured_readings"],
             applied=logs["known"].get("applied"),
-            constraints=dict(self.controller.description.constraints),
             final_estimate=self.controller.estimate.copy(),
             mean_cost=cost / good if good else math.nan,
             mean_optimal_cost=optimal / good if good and best is not None else None,
@@ -307,6 +312,7 @@ class Run:
             cost_name=wiring.cost_name,
             units={name: unit for name, unit in wiring.units.items() if unit},
             controller=self.controller.controller,
+            **self.tally.findings(),
         )
 
 

@@ -21,7 +21,8 @@ class Stop:
     Parameters
     ----------
     cost : float, optional
-        A measurement is at least this good, in the unit of the cost. A bad sample never is.
+        A measurement is at least this good, in the unit of the cost. A bad sample never is, nor
+        one that is past a limit.
     move : float, optional
         A whole period has moved no parameter by more than this, in its unit.
     settled : bool
@@ -45,7 +46,7 @@ class Stop:
         if self.when is not None and not callable(self.when):
             raise TypeError(f"when={self.when!r} is not callable. Give a Python function.")
 
-    def _routines(self, controller: Connection, time: Array) -> list[Routine]:
+    def _routines(self, controller: Connection, time: Array, beyond: Array) -> list[Routine]:
         """Routines that return `Code.STOPPED` when a criterion is met."""
         sign, verdict, asked = -1.0 if controller.description.maximize else 1.0, np.zeros(1), []
         if self.when:
@@ -57,6 +58,7 @@ class Stop:
             asked=asked,
             verdict=verdict,
             measured=controller.measured,
+            beyond=beyond,
             sign=sign,
             goal=math.nan if self.cost is None else sign * self.cost,
             move=controller.move,
@@ -72,6 +74,7 @@ class _Criteria(Record):
     least_move: Final[float]  # or -1 [parameter]
     verdict: Port  # of the user's function
     measured: Port  # [cost]
+    beyond: Port  # 1 if a reading is past its limit, else 0
     move: Port  # over the last window [parameter]
 
 
@@ -84,5 +87,5 @@ def _check(b: _Criteria) -> int:
         largest = max(largest, abs(b.move[i]))
     # A move of exactly zero is no move at all: the controller is still calibrating.
     still = 0 < largest <= b.least_move
-    reached = -LARGEST_COST <= b.sign * b.measured[0] <= b.goal
+    reached = -LARGEST_COST <= b.sign * b.measured[0] <= b.goal and not b.beyond[0]
     return Code.STOPPED if abs(b.verdict[0]) > 0 or still or reached else Code.OK

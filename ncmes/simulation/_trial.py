@@ -4,7 +4,7 @@ from __future__ import annotations
 
 import functools
 import warnings
-from collections.abc import Iterator
+from collections.abc import Callable, Iterator
 from concurrent.futures import Executor
 from dataclasses import dataclass
 from typing import Any, TypeAlias
@@ -15,9 +15,12 @@ from .._checks import Array, brief, count, intervals, number
 from ..blocks import Plant
 from ..controllers import AskTell, Description, connection, describe, varied
 from ..signals import child
+from ._baseline import MOST_DRAWS, best_setting
 from ._cautions import cautions
 from ._ensemble import QUANTILES, Ensemble
+from ._limits import Ranges, limits_for, severity
 from ._loop import BEST, COST, ERROR, GOOD, SWING
+from ._open_loop import standing
 from ._parallel import refuse_threads
 from ._repeats import fingerprint, repeats
 from ._review import Review
@@ -45,10 +48,16 @@ class Trial:
     tolerance: float | None = None
     stream: int = 0
     name: str = ""  # of the controller in a study, for warnings
+    limits: Any = None
+    fixed: Any = None  # a setting that stands in for the controller
 
     @functools.cached_property
     def description(self) -> Description:
         return describe(self.controller)
+
+    @functools.cached_property
+    def judged_by(self) -> Ranges:
+        return limits_for(self.description, self.limits)
 
     @property
     def every(self) -> int:
@@ -65,7 +74,7 @@ class Trial:
         if self.tolerance is not None:
             number("tolerance", self.tolerance, above=0)
         controller, plant, seed = self._draw(0)
-        with Run(connection(controller), plant, self.steps, seed, every=self.every) as run:
+        with self._run(controller, plant, seed) as run:
             refuse_threads(executor, run.wiring.exclusive)
             for warning in Review(controller, plant, run, thorough=check_lag).before():
                 warnings.warn(self._named(str(warning)), type(warning), stacklevel=3)
@@ -74,10 +83,25 @@ class Trial:
     def review(self, ensemble: Ensemble) -> None:
         """Warn of what has misled the first run."""
         controller, plant, seed = self._draw(0)
-        with Run(connection(controller), plant, self.steps, seed, every=self.every) as run:
+        with self._run(controller, plant, seed) as run:
             review = Review(controller, plant, run, thorough=0 not in ensemble.messages)
         if misled := review.after(ensemble.final_estimate[0]):
             warnings.warn(self._named(misled), RuntimeWarning, stacklevel=3)
+
+    def best_setting(self, runs: int, progress: Callable[[float], None] | None = None) -> Array:
+        """The fixed setting that is best on average over the first of these `runs`."""
+        draws = [self._draw(index)[1:] for index in range(min(int(runs), MOST_DRAWS))]
+        return best_setting(self.description, draws, self.steps, self.judged_by, progress)
+
+    def _run(self, controller: AskTell, plant: Plant, seed: np.random.SeedSequence) -> Run:
+        if self.fixed is None:
+            connected = connection(controller)
+        else:
+            connected = standing(np.array(self.fixed), describe(controller))
+        limits = self.judged_by
+        return Run(
+            connected, plant, self.steps, seed, every=self.every, limits=limits, metered=True
+        )
 
     def _named(self, message: str) -> str:
         return f"{self.name}: {message}" if self.name else message
@@ -112,9 +136,7 @@ class Trial:
             if rewind:
                 rewind(child(seed_sequence(self.seed, self.stream, index), 0))
             else:
-                controller, plant, seed = self._draw(index)
-                connected = connection(controller)
-                run = Run(connected, plant, self.steps, seed, every=self.every, metered=True)
+                run = self._run(*self._draw(index))
                 if only_noise and index + 1 < last and not run.routine.interpreted:
                     rewind = run.rewinder()
             with run:
@@ -143,6 +165,8 @@ class Trial:
             "messages": result.message if lost else "",
             "troubles": "" if lost else result.trouble or "",
             "tracebacks": result.traceback,
+            "violations": list(result.violations.values()),
+            "breach": severity(result),
         }
         if any(stage.interpreted for stage in run.wiring.stages):
             row["fingerprint"] = fingerprint(result)
@@ -152,38 +176,44 @@ class Trial:
             row |= {"steady_state_error": np.inf, "settling_time": np.inf}
         elif result.optimum is not None:
             swing = float(np.linalg.norm(run.amplitude) or row["probing_effort"])
-            row |= self._errors(result, sums[:, ERROR], swing)
+            start = result.u[0] if self.fixed is None else row["start"]
+            row |= self._errors(result, sums[:, ERROR], start, swing)
         if not index:
-            row["labels"] = result._labels
+            row["labels"] = [*result._labels, *result._drawn_readings.values()]
+            row["readings"] = list(result._drawn_readings)
             row["cautions"] = "" if lost else cautions(result, run.wiring, run.amplitude)
         if index < min(_TRACED, 20_000 // self.description.inputs):
             row["trace"] = self._trace(result, sums[: len(result.u)], worst if lost else np.nan)
         return row
 
-    def _errors(self, result: Any, squares: Array, swing: float) -> dict[str, float]:
+    def _errors(self, result: Any, squares: Array, x0: Any, swing: float) -> dict[str, float]:
         """Judge the estimate by its squared distance from the optimum, summed over each stretch."""
         if np.isnan(squares).any():  # the plant does not know its optimum throughout
             return {}
         lengths = np.diff(np.r_[np.arange(0, result.steps, self.every), result.steps])
-        start = np.linalg.norm(result.u[0] - result.optimum[0])
+        start = np.linalg.norm(x0 - result.optimum[0])
         near = self.tolerance or (0.1 * start if start > swing else 0.5 * swing)
         last_far = np.flatnonzero(np.r_[True, np.sqrt(squares / lengths) > near])[-1]
         late = slice(3 * lengths.size // 4, None)
+        failed = result.trouble or severity(result)
         return {
-            "settling_time": np.inf if result.trouble else np.r_[result.time, np.inf][last_far],
+            "settling_time": np.inf if failed else np.r_[result.time, np.inf][last_far],
             "steady_state_error": np.sqrt(squares[late].sum() / lengths[late].sum()),
         }
 
     def _trace(self, result: Any, sums: Array, after_end: float) -> Array:
-        """The mean cost, excess and optimal cost of each stretch, the estimate and the optimum."""
+        """Each stretch's mean cost, excess and optimal cost; its estimate, optimum and readings."""
         unknown = np.full(self.description.inputs, np.nan)
-        trace = np.empty((-(-self.steps // self.every), 3 + 2 * unknown.size))
-        trace[:] = [after_end, abs(after_end), np.nan, *result.final_estimate, *unknown]
+        readings = [result.readings[name] for name in result._drawn_readings]
+        rest = [after_end, abs(after_end), np.nan, *result.final_estimate, *unknown]
+        trace = np.tile(rest + [np.nan] * len(readings), (-(-self.steps // self.every), 1))
         with np.errstate(all="ignore"):
             cost, best = sums[:, COST] / sums[:, GOOD], sums[:, BEST] / sums[:, GOOD]
             excess = (cost - best) * (-1 if result.maximize else 1)
         optimum = result.estimate + unknown if result.optimum is None else result.optimum
-        trace[: len(sums)] = np.column_stack([cost, excess, best, result.estimate, optimum])
+        trace[: len(sums)] = np.column_stack(
+            [cost, excess, best, result.estimate, optimum, *readings]
+        )
         return trace
 
     def ensemble(self, batches: list[Batch], *, copied: bool = False) -> Ensemble:
@@ -206,7 +236,9 @@ class Trial:
             key: None if np.isnan(values := data.pop(key)).all() else values
             for key in ("excess_cost", "steady_state_error", "settling_time")
         }
-        estimates, optima = np.split(bands[:, :, 3:], 2, axis=2)
+        n, limits = self.description.inputs, dict(self.judged_by)
+        estimates, optima, readings = np.split(bands[:, :, 3:], [n, 2 * n], axis=2)
+        names, breach = data.pop("readings")[0].tolist(), data.pop("breach")
         median = QUANTILES.index(0.5)
         for key, values in ("optimal_cost", bands[:, median, 2]), ("optimum", optima[:, median]):
             known[key] = None if np.isnan(values).all() else values
@@ -216,6 +248,10 @@ class Trial:
             excess_bands=None if known["excess_cost"] is None else bands[:, :, 1],
             estimate_bands=estimates,
             labels=tuple(data.pop("labels")[0].tolist()),
+            limits=limits,
+            violations=dict(zip(limits, data.pop("violations").T, strict=True)),
+            breach=breach if limits else None,
+            reading_bands=dict(zip(names, np.moveaxis(readings, 2, 0), strict=True)),
             maximize=self.description.maximize,
             seed=self.seed,
             **texts,

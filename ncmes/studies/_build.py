@@ -23,7 +23,8 @@ from ..simulation import ended_a_run, located
 from ._settings import Settings, code_reference
 
 _Maker = Callable[..., Any]
-_NAMED_FREELY = ("readings", "units")  # tables in which a key such as "column" marks no signal
+# Tables in which a key such as "column" marks no signal.
+_NAMED_FREELY = ("readings", "units", "where")
 
 
 class ScenarioError(ValueError):

@@ -22,7 +22,7 @@ from ._tune import search, search_ranges
 
 MAX_CASES = 10_000
 TUNE_KEYS = ("settings", "budget", "runs")
-_DECISIVE = ("steps", "duration", "seed", "starts", "tolerance", "plant")
+_DECISIVE = ("steps", "duration", "seed", "starts", "tolerance", "limits", "plant")
 
 
 @dataclass(frozen=True, eq=False)
@@ -45,6 +45,11 @@ class Case:
             digest.update(_content(file, existing(file).stat().st_mtime_ns))
         return digest.hexdigest()[:24]
 
+    @property
+    def place(self) -> tuple[Any, ...]:
+        """The point, as a key of `Study.ensembles`."""
+        return tuple(self.point.values())
+
     def trial(self) -> Trial:
         """Build the controller and the plant."""
         settings = self.settings
@@ -53,12 +58,20 @@ class Case:
         plant = _plant(json.dumps(settings["plant"], default=str), self.file, *stamps)
         steps = length(controller, settings.get("steps"), settings.get("duration"))
         extra = settings.get("seed", 0), settings.get("starts"), settings.get("tolerance")
-        return Trial(controller, plant, steps, *extra, name=self.where.partition(".")[2])
+        name, limits = self.where.partition(".")[2], settings.get("limits")
+        fixed = settings.get("fixed")
+        return Trial(controller, plant, steps, *extra, name=name, limits=limits, fixed=fixed)
+
+    def baseline(self) -> Case:
+        """The case of the best fixed setting within this controller's bounds, yet to be found."""
+        settings = self.settings | {"fixed": None}
+        return dataclasses.replace(self, settings=settings, tune={"runs": self.runs})
 
     def tuned(self, changes: Settings) -> Case:
         """This case with the settings that `search` found."""
-        settings = self.settings | {"controller": self.settings["controller"] | changes}
-        return dataclasses.replace(self, settings=settings, tune=None)
+        if "fixed" not in self.settings:
+            changes = {"controller": self.settings["controller"] | changes}
+        return dataclasses.replace(self, settings=self.settings | changes, tune=None)
 
     def check_tuning(self, trial: Trial) -> None:
         """Raise now what the search would raise."""
@@ -73,7 +86,9 @@ class Case:
 
 
 def search_case(case: Case) -> Settings:
-    """The task of tuning a case."""
+    """The task of tuning a case, or of finding its best fixed setting."""
+    if "fixed" in case.settings:
+        return {"fixed": case.trial().best_setting(case.runs).tolist()}
     with at(f"{case.file}: tune"):
         return search(case.trial(), **case.tune or {})
 

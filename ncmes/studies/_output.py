@@ -65,7 +65,8 @@ def write_results(scenario: Scenario, found: Result | Study, folder: Path) -> No
         found.plot(figure).suptitle(plots.plain(scenario.title), wrap=True)
 
     n = len(found.input_names)
-    draw(folder / "figure.png", (7.0, 1.2 + 1.7 * (n + 1 if n <= 4 else 2)), over_time)
+    panels = (n + 1 if n <= 4 else 2) + len(found._drawn_readings)
+    draw(folder / "figure.png", (7.0, 1.2 + 1.7 * panels), over_time)
     planar = n == 2 and found.every == 1 and found.outcome in ("completed", "stopped")
     if planar and describe(scenario.controller).step_size:
         draw(folder / "trajectory.png", (13.0, 4.4), lambda f: _like_the_paper(scenario, found, f))

@@ -11,6 +11,7 @@ from pathlib import Path
 from typing import Any
 
 from .._files import StrPath, check_format, write_text
+from .._notebook import progress_bar
 from ..blocks import Plant
 from ..controllers import Controller
 from ..simulation import Result, Stop, length, simulate
@@ -24,12 +25,13 @@ from ._build import (
     check_tunable,
 )
 from ._cases import TUNE_KEYS, check_overrides
+from ._running import run_study
 from ._settings import Settings, anchored, changed, dumps, find, read
-from ._study import Study, run_study
+from ._study import Study
 from ._tune import Tuning, search_ranges, tune
 
 _COMMON = ("format", "title", "description", "steps", "duration", "seed", "check_lag")
-_PARTS = ("controller", "plant", "tune")
+_PARTS = ("controller", "plant", "tune", "limits", "baseline")
 _ONE_RUN = ("every", "stop")
 _STUDY = ("runs", "controllers", "sweep", "starts", "tolerance")
 
@@ -101,19 +103,20 @@ class Scenario:
         cache : path, optional
             A folder in which a study keeps its finished parts, and from which it resumes.
         progress : callable, optional
-            Called now and then with the work done and the work in all.
+            Called now and then with the work done and the work in all. A notebook shows a bar by
+            default.
         """
-        with at(str(self.file)):
+        with at(str(self.file)), progress_bar(self.title, progress) as shown:
             if self.is_study:
-                return run_study(self.settings, self.file, executor, cache, progress)
+                return run_study(self.settings, self.file, executor, cache, shown)
             controller, plant = self.controller, self.plant
             steps = length(controller, self.settings.get("steps"), self.settings.get("duration"))
-            options = self._pick("seed", "every", "check_lag")
+            options = self._pick("seed", "every", "limits", "baseline", "check_lag")
             if "stop" in self.settings:
                 with at(f"{self.file}: stop"):
                     options["stop"] = call(Stop, self.settings["stop"])
-            if progress:
-                options["progress"] = lambda done: progress(done, steps)
+            if shown:
+                options["progress"] = lambda done: shown(done, steps)
             return simulate(controller, plant, steps, **options)
 
     def tune(
@@ -127,7 +130,7 @@ class Scenario:
             check_tunable(self.settings["controller"], names)
             if progress:
                 options["progress"] = lambda done: progress(done, options.get("budget", 100))
-            shared = self._pick("steps", "duration", "seed", "starts")
+            shared = self._pick("steps", "duration", "seed", "starts", "limits")
             tuning = tune(controller, plant, **shared, **options)
         settings = changed(
             self.settings, {f"controller.{k}": v for k, v in tuning.settings.items()}

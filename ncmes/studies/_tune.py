@@ -13,15 +13,17 @@ from typing import Any, NamedTuple
 import numpy as np
 
 from .._checks import Array, brief, choice, count, vector
+from .._notebook import card, progress_bar
 from ..analysis import Interval, metrics
 from ..blocks import Plant
 from ..controllers import Controller, describe, varied
-from ..simulation import Trial, length
-from ._ranking import problem
+from ..simulation import ALLOWANCE, Trial, length, severity
+from ._ranking import breach_grade, problem
 
 _WHOLE = (int, int | None, "int", "int | None")  # the types of settings that are rounded
 _SCOUTING = 0.3  # share of the budget that is spread over the whole range
 _FRESH_RUNS = 20
+_PAST = ALLOWANCE / 10  # of the samples that may be past a limit: a search uses up what it is given
 _UNFIT = 1e308  # the score of a candidate that fails; infinity would upset the simplex
 
 
@@ -39,7 +41,9 @@ class Tuning:
         The mean cost of the given and of the tuned controller, in the cost's unit, over 20 runs
         that the search never saw.
     trouble : str or None
-        What is wrong, if most of the tuned controller's 20 runs end in trouble.
+        What is wrong, if most of the tuned controller's 20 runs end in trouble or break a limit.
+    violations : dict of str to float
+        The tuned controller's mean share of samples past each limit, in those runs.
     """
 
     controller: Controller
@@ -47,6 +51,19 @@ class Tuning:
     before: Interval
     after: Interval
     trouble: str | None = None
+    violations: dict[str, float] = dataclasses.field(default_factory=dict)
+
+    def _repr_html_(self) -> str:
+        return card("Tuning, with the 95 % interval of each cost", self._lines())
+
+    def _lines(self) -> dict[str, Any]:
+        scores = {"mean cost before": self.before, "mean cost after": self.after}
+        lines = self.settings | {
+            k: "{:.6g} ({:.6g} to {:.6g})".format(*v) for k, v in scores.items()
+        }
+        for name, share in self.violations.items():
+            lines[f"{name} past its limit"] = f"{100 * share:.3g} % of the samples"
+        return lines | ({"trouble": self.trouble} if self.trouble else {})
 
 
 def tune(
@@ -60,17 +77,18 @@ def tune(
     seed: int = 0,
     duration: float | None = None,
     starts: Any = None,
+    limits: Mapping[str, Any] | None = None,
     progress: Callable[[int], None] | None = None,
 ) -> Tuning:
     """Search for the settings that give the best mean cost.
 
     A Latin hypercube scouts the ranges, and SciPy's Nelder-Mead method goes on from the best
-    point. Every candidate meets the same noise. Fewer runs that end in trouble count for more
-    than any cost.
+    point. Every candidate meets the same noise. Fewer samples past a limit, down to one in a
+    thousand, count for more than any cost, and so do fewer runs that end in trouble.
 
     Parameters
     ----------
-    controller, plant, steps, seed, duration, starts
+    controller, plant, steps, seed, duration, starts, limits
         As for `monte_carlo`.
     settings : sequence of str, or dict of str to (low, high), optional
         What to tune. By default it is the amplitude, the gain, and the frequencies and phase where
@@ -81,31 +99,32 @@ def tune(
     runs : int
         The runs for each candidate.
     progress : callable, optional
-        Called with the number of candidates tried.
+        Called with the number of candidates tried. A notebook shows a bar by default.
     """
-    trial = Trial(controller, plant, length(controller, steps, duration), seed, starts)
-    found = search(trial, settings, budget, runs, progress)
+    steps = length(controller, steps, duration)
+    trial = Trial(controller, plant, steps, seed, starts, limits=limits)
+    trial.check()
+    with progress_bar("Tuning", progress, budget) as shown:
+        found = search(trial, settings, budget, runs, shown)
     tuned = varied(controller, **found)
     fresh = [dataclasses.replace(trial, controller=c, stream=2) for c in (controller, tuned)]
     before, after = (each.ensemble([each.batch(0, _FRESH_RUNS)]) for each in fresh)
-    if troubled := len(after.troubles):
-        warnings.warn(
-            f"With the best settings found, {troubled} of {_FRESH_RUNS} runs ended in trouble. "
-            f"{problem(after)}",
-            RuntimeWarning,
-            stacklevel=2,
-        )
+    if failed := (after.troubled | after.broke_limit).sum():
+        troubled = f"{len(after.troubles)} of {_FRESH_RUNS} runs ended in trouble. "
+        message = f"With the best settings found, {troubled * bool(after.troubles)}{problem(after)}"
+        warnings.warn(message, RuntimeWarning, stacklevel=2)
     return Tuning(
         tuned,
         found,
         metrics(before)["mean_cost"],
         metrics(after)["mean_cost"],
-        problem(after) if 2 * troubled > _FRESH_RUNS else None,
+        problem(after) if 2 * failed > _FRESH_RUNS else None,
+        {name: float(shares.mean()) for name, shares in after.violations.items()},
     )
 
 
 class _Candidate(NamedTuple):
-    failures: float  # runs that ended in trouble; infinite if one diverged
+    failures: tuple[float, int]  # the breach of limits, or infinity; and the runs in trouble
     cost: float  # negated when maximising
     point: Array  # in the unit cube
     changes: dict[str, Any]
@@ -135,18 +154,19 @@ def search(
         if len(tried) == budget:
             raise _Spent
         changes = _decode(controller, ranges, point) if changes is None else changes
-        failures, cost = math.inf, _UNFIT
+        failures, cost = (math.inf, 0), _UNFIT
         with contextlib.suppress(ValueError) if changes else contextlib.nullcontext():
             other = varied(controller, **changes)
             candidate = dataclasses.replace(trial, controller=other, stream=1)
             results = [run.result() for run in candidate.runs(0, runs)]
             if all(result.outcome in ("completed", "stopped") for result in results):
                 cost = sign * sum(result.mean_cost for result in results) / runs
-                failures = sum(result.trouble is not None for result in results)
+                breach = breach_grade([severity(result, _PAST) for result in results])
+                failures = breach, sum(result.trouble is not None for result in results)
         tried.append(_Candidate(failures, cost, point.copy(), changes))
         if progress:
             progress(len(tried))
-        return cost if not failures or failures == best().failures else _UNFIT
+        return cost if failures == best().failures else _UNFIT
 
     def best() -> _Candidate:
         return min(tried, key=lambda candidate: (candidate.failures, candidate.cost))
@@ -199,9 +219,12 @@ def _usual_ranges(controller: Controller) -> dict[str, tuple[float, float]]:
     known, n, step = describe(controller), controller.inputs, controller.dt * controller.hold
     present, ranges = known.settings, {}
     # Any other setting may be ten times smaller or larger, and a gain thirty times.
-    factors = dict.fromkeys([*controller.tunable, "amplitude"], 10) | {"gain": 30, "step_size": 30}
+    factors = dict.fromkeys([*controller.tunable, "amplitude", "scan"], 10) | {
+        "gain": 30,
+        "step_size": 30,
+    }
     for name, factor in factors.items():
-        if (size := _size(present.get(name))) is not None and size > 0:
+        if (size := _size(present.get(name))) is not None and 0 < size < np.inf:
             ranges[name] = size / factor, size * factor
     ranges |= {
         "frequency": (0.02 / step, 0.99 * np.pi / step / (1 + (n - 1) / n)),
@@ -231,6 +254,8 @@ def _present(controller: Controller, name: str) -> float | None:
 
 
 def _size(value: Any) -> float | None:
+    if isinstance(value, Mapping):  # a scan, whose size is its interval
+        value = value.get("every")
     return (
         None if value is None or isinstance(value, str) or callable(value) else float(np.max(value))
     )
@@ -263,6 +288,8 @@ def _decode(
             changes[name] = [
                 float(f"{entry:.4g}") for entry in np.asarray(old) * value / np.max(old)
             ]
+        elif isinstance(old, Mapping):
+            changes[name] = {**old, "every": float(f"{value:.4g}")}
         else:
             changes[name] = float(f"{value:.4g}")
     return changes

@@ -19,7 +19,7 @@ import pytest
 from loops import noisy_bowl
 
 import ncmes
-from ncmes import NCM, StaticMap, Stop, monte_carlo, simulate
+from ncmes import NCM, Sensor, StaticMap, Stop, monte_carlo, simulate
 from ncmes.analysis import metrics
 
 pytestmark = pytest.mark.filterwarnings("error")
@@ -58,6 +58,22 @@ def test_a_run_that_ends_in_trouble_is_no_success_even_at_the_optimum():
     assert found.to_xarray().troubled.all() and not found.diverged.any()
     assert metrics(found)["success_rate"].value == 0 and "troubled=3" in repr(found)
     assert "3 in trouble" in found.plot().axes[0].get_title()
+
+
+def test_a_loop_that_bounces_between_its_bounds_is_no_success():
+    controller = ncmes.SPSA([1], 0.1, gain=1.0, bounds=(-5, 5))
+    with pytest.warns(RuntimeWarning, match="4 of 4 runs ended in trouble"):
+        found = monte_carlo(controller, StaticMap("1000 * u[0]**2", 1, optimum=[0]), 3000, 4)
+    assert not found.success.any()
+
+
+def test_a_sensor_that_is_dead_from_the_start_is_trouble_but_a_night_is_not():
+    with pytest.warns(RuntimeWarning, match="ended in trouble"):
+        simulate(NCM([0], 0.1), BOWL >> Sensor(freeze=(0, None)), 3000)
+    day = StaticMap("step(2000 - t) * (9 - (u[0] - 1)**2)", 1, optimum=[1])
+    result = simulate(NCM([0], 0.1, maximize=True), day, 4000)
+    assert result.trouble is None and result.controller.status.trouble
+    assert monte_carlo(NCM([0], 0.1, maximize=True), day, 4000, 2).success.all()
 
 
 @pytest.mark.parametrize("sign", [1, -1])

@@ -76,7 +76,7 @@ def test_a_law_gets_the_measured_readings_in_its_own_order():
     assert_allclose(result.u[good + 1, 0], wanted[good])
     assert_array_equal(replayed(follower(), result), result.u)
     assert_allclose(result.readings["heat"], 2 * result.u[:, 0])
-    assert result.constraints == {"heat": (-np.inf, 30)}
+    assert result.limits == {"heat": (-np.inf, 30)}
 
 
 def test_any_object_gets_the_readings_that_it_names_and_the_readback():
@@ -153,7 +153,7 @@ def test_readings_reach_tables_and_files(tmp_path):
         assert_array_equal(table["measured[load]"], result.measured_readings["load"])
         assert_array_equal(data.readings.sel(reading="heat"), result.readings["heat"])
         assert data.reading_unit.sel(reading="heat") == "K"
-        assert found.constraints == {"heat": (-np.inf, 30)}
+        assert found.limits == {"heat": (-np.inf, 30)}
         assert found.to_control().output_labels[-3:] == list(READINGS)
 
 

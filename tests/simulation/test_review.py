@@ -163,7 +163,7 @@ def test_a_coarse_sensor_is_pointed_out_unless_noise_dithers_it(resolution):
     ("controller", "plant"),
     [
         (
-            NCM([0], 0.2, bounds=(-5, 5), gain=0.1, clip=None),
+            NCM([0], 0.2, bounds=(-5, 5)),
             StaticMap(lambda u, t: (u[0] - 1) ** 2 + 5 * (t % 12 < 3), 1),
         ),
         (

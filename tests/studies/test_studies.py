@@ -16,7 +16,7 @@ from numpy.testing import assert_allclose, assert_array_equal
 
 import ncmes
 from ncmes import load_scenario
-from ncmes.studies import _study
+from ncmes.studies import _running
 
 NAME = '=1+<script>alert("$x$")</script>'
 CHANGES = {
@@ -99,8 +99,8 @@ def test_cases_of_different_sizes_share_one_dataset():
 
 
 def test_resuming_does_only_what_is_missing_or_has_changed(tmp_path, monkeypatch):
-    done, run_batch = [], _study.run_batch
-    monkeypatch.setattr(_study, "run_batch", lambda *task: done.append(task) or run_batch(*task))
+    done, run_batch = [], _running.run_batch
+    monkeypatch.setattr(_running, "run_batch", lambda *task: done.append(task) or run_batch(*task))
     noise = tmp_path / "noise.csv"
     noise.write_text("n\n0.1\n-0.1\n0.2\n")
     base = {"steps": 99, "runs": 4, "sweep": {"controller.amplitude": [0.1, 0.2]}}

@@ -26,6 +26,7 @@ class SelfTuningESC(Controller):
     seed: int = 0
 
     kind = "self-tuning"
+    _finds_lag = True
     tunable = ("amplitude",)
 
     def law(self) -> Law:
