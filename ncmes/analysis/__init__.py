@@ -2,6 +2,9 @@
 
 from ..simulation import LagReport, effective_gain
 from ._accuracy import Accuracy, gradient_descent, order_of_accuracy
+from ._fit import Fit as Fit
+from ._fit import disturbance_file as disturbance_file
+from ._fit import fit_plant as fit_plant
 from ._integrator import IntegratorPath, areas, drive_integrator, integrator_system
 from ._interlacing import Interlacing, interlacing, spectrum
 from ._metrics import Interval, compare, metrics

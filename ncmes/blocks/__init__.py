@@ -1,6 +1,9 @@
 """What plants are built from."""
 
 from ._channels import Actuator, Sensor
+from ._fitted import FittedPlant
+from ._fitted import chebyshev as chebyshev
+from ._fitted import second_order as second_order
 from ._fmu import FMU
 from ._from_control import from_control
 from ._linear import LinearSystem, TransferFunction
@@ -18,6 +21,7 @@ __all__ = [
     "FMU",
     "ODE",
     "Actuator",
+    "FittedPlant",
     "LinearSystem",
     "LookupTable",
     "Plant",

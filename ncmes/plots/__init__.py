@@ -1,5 +1,8 @@
 """Figures: functions from arrays to Matplotlib axes. None of them shows or saves anything."""
 
+from ._fit import Section as Section
+from ._fit import Trace as Trace
+from ._fit import fit as fit
 from ._panels import BASELINE as BASELINE
 from ._panels import mark_baseline as mark_baseline
 from ._panels import mark_limits as mark_limits

@@ -1,5 +1,6 @@
 """Scenario files, studies, tuning and reports."""
 
+from ..analysis import Fit, fit_plant
 from ._design import DESIGN_FILES as DESIGN_FILES
 from ._design import design_from_options as design_from_options
 from ._design import design_summary as design_summary
@@ -18,4 +19,4 @@ from ._study import Study
 from ._tune import Tuning, tune
 from ._workers import workers as workers
 
-__all__ = ["Scenario", "Study", "Tuning", "load_scenario", "tune"]
+__all__ = ["Fit", "Scenario", "Study", "Tuning", "fit_plant", "load_scenario", "tune"]

@@ -14,6 +14,7 @@ from typing import TYPE_CHECKING, Any
 import numpy as np
 
 from .. import plots
+from .._files import toml_text
 from ..plots import look
 from ._findings import (
     Findings,
@@ -26,7 +27,6 @@ from ._findings import (
     limit_columns,
     standings,
 )
-from ._settings import dumps
 
 if TYPE_CHECKING:
     from matplotlib.axes import Axes
@@ -69,7 +69,7 @@ def report(study: Findings) -> str:
         key=[(name, look(i)["color"], _DASHES[look(i)["ls"]]) for i, name in enumerate(names)],
         drawn=drawn,
         bands=list(_bands(study, measure, drawn)),
-        settings=dumps(study.settings),
+        settings=toml_text(study.settings),
         versions=f"ncmes {__version__}, {libraries}, Python {platform.python_version()}",
     )
 

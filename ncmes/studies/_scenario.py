@@ -10,7 +10,7 @@ from functools import cached_property
 from pathlib import Path
 from typing import Any
 
-from .._files import StrPath, check_format, write_text
+from .._files import StrPath, check_format, toml_text, write_text
 from .._notebook import progress_bar
 from ..blocks import Plant
 from ..controllers import Controller
@@ -26,7 +26,7 @@ from ._build import (
 )
 from ._cases import TUNE_KEYS, check_overrides
 from ._running import run_study
-from ._settings import Settings, anchored, changed, dumps, find, read
+from ._settings import Settings, anchored, changed, find, read
 from ._study import Study
 from ._tune import Tuning, search_ranges, tune
 
@@ -140,7 +140,7 @@ class Scenario:
 
     def save(self, path: StrPath) -> None:
         """Write the settings as a scenario file that runs from any folder."""
-        write_text(path, dumps(self.settings))
+        write_text(path, toml_text(self.settings))
 
     def _pick(self, *keys: str) -> Settings:
         return {key: self.settings[key] for key in keys if key in self.settings}

@@ -7,7 +7,6 @@ import os
 import re
 import tomllib
 from collections.abc import Iterator
-from math import inf
 from pathlib import Path
 from typing import Any, TypeAlias
 
@@ -129,28 +128,3 @@ def changed(settings: Settings, changes: Settings) -> Settings:
         if given in changes and other not in changes:
             settings.pop(other, None)
     return settings
-
-
-def _without_none(value: Any) -> Any:
-    """TOML has no None. A key is left out, which gives its default, and an open end is infinite."""
-    if isinstance(value, dict):
-        return {key: _without_none(item) for key, item in value.items() if item is not None}
-    if isinstance(value, list) and len(value) == 2:
-        value = [end if x is None else x for x, end in zip(value, (-inf, inf), strict=True)]
-    return list(map(_without_none, value)) if isinstance(value, list) else value
-
-
-def dumps(settings: Settings) -> str:
-    """Return the settings as TOML."""
-    import tomli_w
-
-    text = tomli_w.dumps(_without_none(settings))
-    while True:  # put each list of numbers, and then each list of those, on one line
-        joined = re.sub(
-            r"\[\n((?: *+[-\w.+\[][-\w.+\[\], ]*,\n)++) *\]",
-            lambda match: f"[{' '.join(match[1].split()).rstrip(',')}]",
-            text,
-        )
-        if joined == text:
-            return text
-        text = joined
