@@ -287,6 +287,7 @@ class Controller(RefusesReadings, abc.ABC):
         amplitude = self._fitted_amplitude() if "amplitude" in own else None
         scan = plan(self.scan, n, self.dt, self.hold)
         s = assemble(law, x0, amplitude, limits, maximize=self.maximize, hold=self.hold, scan=scan)
+        s.loop.response_time = self._known_delay()
         self._law, self._supervisor, self._fresh = law, s, state_of(s, [Role.STATE])
         self._routine = Routine(_supervisor.take_sample, s, **self._compiling())
         self._probe, self._measured, self._names = s.loop.probe, s.measured, reading_names(law)
@@ -304,6 +305,10 @@ class Controller(RefusesReadings, abc.ABC):
     def _exploration(self) -> tuple[Sequence, float] | None:
         """The sequence of a non-commutative map, and the delay that it allows for [steps]."""
         return None
+
+    def _known_delay(self) -> int:
+        """The delay of the plant that a setting gives, for which a scan waits [steps]."""
+        return 0
 
     def _restart(self) -> None:
         restore(self._supervisor, self._fresh)

@@ -1,7 +1,8 @@
 """A search of the whole range on a coarse grid, for a cost with several peaks.
 
 The grid is laid through the estimate, and walked outwards from it, first up and then down each
-parameter. So a scan meets a measured limit from the safe side, and turns back there.
+parameter. So a scan meets a measured limit from the safe side, and turns back there. From scan to
+scan the grid shifts, so that in time it meets a peak that is narrower than its steps.
 """
 
 from __future__ import annotations
@@ -16,9 +17,10 @@ from .._checks import Array, brief, choice, count, number
 from .._kernels import Indexes, Kept, Record, Vector
 from ._law import Loop, clamp
 
-IDLE, SWEEPING, CONFIRMING, RETURNING = range(4)
+IDLE, SWEEPING, RECHECKING, CONFIRMING, RETURNING = range(5)
 _POINTS = 16  # for one parameter. For n there are about 16 n² in all.
 MOST_POINTS = 100_000
+_ROOT_STEPS = 32  # of an iteration that gains half a digit or more in each
 _RETRIES = 3  # further samples for which a point waits, if its cost or a reading is bad
 
 
@@ -27,7 +29,9 @@ class Scan(Record):
     points: Final[int]  # along each parameter
     hold: Final[int]  # of each point [samples]
     follows_lag: Final[bool]  # whether `hold` grows with the lag that the law has found
+    stride: Final[Vector]  # by which `shift` advances from scan to scan [grid steps]
 
+    shift: Kept[Vector]  # of the grid towards the estimate, from 0 to 1 [grid steps]
     due: Kept[bool] = False  # whether one is to begin
     waited: Kept[int] = 0  # since the last one [samples]
     stage: int = IDLE
@@ -35,7 +39,7 @@ class Scan(Record):
     axis: Annotated[int, Indexes("index")] = -1  # along which the last step was taken
     held: int = 0  # at this point [samples]
     was_within: bool = True  # whether the sample before was within the limits
-    first_cost: float = 0.0  # at the estimate [cost]
+    first_cost: float = 0.0  # at the estimate; the better of two, once it is rechecked [cost]
     best_cost: float = 0.0  # [cost]
     best: Vector  # [parameter]
     pending: Vector  # the law's probe that the scan put off, less the estimate [parameter]
@@ -68,6 +72,10 @@ def take_scan_sample(scan: Scan, loop: Loop, cost: float, good: bool, arrived: b
         _sweep(scan, loop, cost, blocked)
     elif scan.stage == RETURNING:
         scan.stage = IDLE
+    elif scan.stage == RECHECKING:  # the cost may have drifted, or the first sample was unlucky
+        scan.stage, scan.first_cost = CONFIRMING, min(scan.first_cost, cost)
+        for i in range(loop.inputs):
+            loop.target[i] = scan.best[i]
     elif cost < scan.first_cost:  # a second time, so it was no outlier
         for i in range(loop.inputs):
             loop.estimate[i] = clamp(scan.best[i], loop.low[i], loop.high[i])
@@ -97,14 +105,22 @@ def _sweep(scan: Scan, loop: Loop, cost: float, blocked: bool) -> None:
     if scan.axis >= 0:
         for i in range(loop.inputs):
             step = (loop.high[i] - loop.low[i]) / (scan.points - 1)
-            point = loop.estimate[i] + scan.index[i] * step
+            point = loop.estimate[i] + _shifted(scan.index[i], scan.shift[i]) * step
             loop.target[i] = clamp(point, loop.low[i], loop.high[i])
-    elif scan.best_cost < scan.first_cost:
-        scan.stage = CONFIRMING
-        for i in range(loop.inputs):
-            loop.target[i] = scan.best[i]
-    else:
+        return
+    for i in range(loop.inputs):
+        shift = scan.shift[i] + scan.stride[i]
+        scan.shift[i], loop.target[i] = shift - math.floor(shift), loop.estimate[i]
+    scan.stage = RECHECKING
+    if scan.best_cost >= scan.first_cost:
         _go_back(scan, loop)
+
+
+def _shifted(index: float, shift: float) -> float:
+    """The estimate's neighbours stay a whole step away, or noise would often prefer them to it."""
+    if abs(index) <= 1:
+        return index
+    return index - shift if index > 0 else index + shift
 
 
 def _next_index(scan: Scan, loop: Loop, blocked: bool) -> None:
@@ -146,10 +162,21 @@ def plan(setting: Any, n: int, dt: float, hold: int) -> Scan:
         points=count("scan's points", given.get("points", usual), least=2, most=MOST_POINTS),
         hold=count("scan's hold", given.get("hold", hold), most=10**9),
         follows_lag="hold" not in given,
+        stride=_strides(n),
+        shift=np.zeros(n),
         index=np.zeros(n),
         best=np.zeros(n),
         pending=np.zeros(n),
     )
+
+
+def _strides(n: int) -> Array:
+    """Powers of the root of x^(n+1) = x + 1, whose multiples fill a cube evenly. For one parameter
+    it is the golden ratio."""
+    root = 2.0
+    for _ in range(_ROOT_STEPS):
+        root = (1 + root) ** (1 / (n + 1))
+    return root ** -np.arange(1.0, n + 1)
 
 
 def check_range(points: int, low: Array, high: Array) -> None:

@@ -54,7 +54,7 @@ def test_a_scan_on_a_timer_finds_the_best_peak(kind, sign):
 
 def test_a_scan_is_coarse_and_spans_the_range():
     probes = scan_once(ncm(), wells)[:, 0]
-    assert 16 <= np.unique(probes).size <= 17 and len(probes) <= 19
+    assert 16 <= np.unique(probes).size <= 17 and len(probes) <= 20
     assert (probes.min(), probes.max()) == (-4, 4)
     assert np.diff(np.unique(probes)).max() == pytest.approx(8 / 15)
 
@@ -83,6 +83,21 @@ def test_one_lucky_sample_does_not_move_the_estimate():
     assert_allclose(controller.estimate, 3)
 
 
+@pytest.mark.parametrize("error", [lambda k: -0.2 * k, lambda k: 100.0 * (k == 1)])
+def test_neither_a_drift_nor_a_bad_sample_at_the_estimate_moves_it(error):
+    errors = map(error, range(99))
+    scan_once(controller := ncm([3]), lambda u: wells(u) + next(errors))
+    assert_allclose(controller.estimate, 3)
+
+
+@pytest.mark.parametrize("where", np.linspace(-1, 3.9, 12))
+def test_later_scans_meet_a_peak_that_is_narrower_than_the_grid(where):
+    controller = ncm()
+    for _ in range(8):  # by the three-gap theorem, these leave no gap over 0.146 steps of 8 / 15
+        scan_once(controller, lambda u: -1.0 * (abs(u[0] - where) < 0.04))
+    assert abs(controller.estimate[0] - where) < 0.1
+
+
 def test_a_scan_keeps_the_rate_limit_and_cannot_set_off_the_next():
     controller, probes, scanning = ncm(max_step=0.05, scan=20), [], []
     for _ in range(1500):
@@ -104,10 +119,11 @@ def test_asking_for_a_scan_during_one_adds_none():
     assert not controller.status.scanning
 
 
+@pytest.mark.filterwarnings("error::ncmes.LagWarning")
 def test_a_scan_waits_for_a_slow_plant():
     plant = ncmes.Actuator(delay=3) >> ncmes.StaticMap(WELLS, 1)
-    controller = ncm(delay=3, period=40, scan={"every": 100, "hold": 4})
-    assert_allclose(ncmes.simulate(controller, plant, 200).estimate[175], 3, atol=8 / 15 / 2)
+    controller = ncm(delay=3, period=40, scan=100)
+    assert_allclose(ncmes.simulate(controller, plant, 200).estimate[179], 3, atol=8 / 15 / 2)
 
 
 @pytest.mark.parametrize("beyond", [5.0, None, np.nan, -np.inf])

@@ -223,7 +223,7 @@ def test_a_scan_that_is_too_hasty_for_the_plant_is_pointed_out_and_cured():
         return np.exp(-((u[0] - 1) ** 2)) + 2 * np.exp(-(((u[0] - 6) / 0.7) ** 2))
 
     plant = StaticMap(two_peaks, 1) >> Sensor(delay=6)
-    controller = NCM([0.5], 0.1, bounds=(0, 10), maximize=True, delay=6, scan=500)
+    controller = NCM([0.5], 0.1, bounds=(0, 10), maximize=True, period=64, scan=500)
     with pytest.warns(LagWarning, match="takes 7 samples .* wrong peak") as caught:
         simulate(controller, plant, 900)
     scan = ast.literal_eval(str(caught[0].message).partition("Use scan=")[2][:-1])

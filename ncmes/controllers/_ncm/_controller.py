@@ -157,6 +157,9 @@ class NCM(Controller):
         sequence = harmonic(self.inputs, period=period, harmonics=cycles.astype(int))
         return sequence, self._delay_in_steps()
 
+    def _known_delay(self) -> int:
+        return math.ceil((self.delay or 0) / self.dt - 1e-9) // self.hold
+
     def _delay_in_steps(self) -> float:
         """The delay to compensate, in probes."""
         steps = 0.0
