@@ -7,7 +7,7 @@ import math
 from .._kernels import Matrix, Vector
 
 # Jacobi's method converges quadratically. This many sweeps reach rounding error up to n = 50.
-_SWEEPS = 8
+SWEEPS = 8
 
 
 def solve_positive(matrix: Matrix, factor: Matrix, x: Vector) -> None:
@@ -30,13 +30,13 @@ def solve_positive(matrix: Matrix, factor: Matrix, x: Vector) -> None:
         x[i] /= factor[i, i]
 
 
-def diagonalise(matrix: Matrix, vectors: Matrix) -> None:
+def diagonalise(matrix: Matrix, vectors: Matrix, sweeps: int) -> None:
     """Leave the eigenvalues on the diagonal, and the eigenvectors in the columns of `vectors`."""
     n = len(matrix)
     for i in range(n):
         for j in range(n):
             vectors[i, j] = 1.0 if i == j else 0.0
-    for _sweep in range(_SWEEPS):
+    for _sweep in range(sweeps):
         for p in range(n):
             for q in range(p):
                 diagonal = abs(matrix[p, p]) + abs(matrix[q, q])

@@ -17,7 +17,7 @@ from .._kernels import Matrix, Record, Scratch, Vector
 from ._base import Controller
 from ._frequencies import least_beat, phase_steps, separable_harmonics
 from ._law import Law, Loop, clamp
-from ._linear_algebra import diagonalise
+from ._linear_algebra import SWEEPS, diagonalise
 
 _PROBES_PER_CYCLE = 8  # of the fastest dither, whose square then still has four
 _LOWPASS = 0.1  # of the slowest beat between the signals that the filters must tell apart
@@ -115,7 +115,7 @@ def end_window(s: State, loop: Loop) -> None:
             coupled = i == j or (_is_free(s, loop, i) and _is_free(s, loop, j))
             s.eigenvalues[i, j] = s.hessian[i, j] if coupled else 0.0
             s.inverse[i, j] = 0.0
-    diagonalise(s.eigenvalues, s.eigenvectors)
+    diagonalise(s.eigenvalues, s.eigenvectors, SWEEPS)
     error = _DEMODULATOR_RMS * s.noise * math.sqrt(s.lowpass / 2)
     for k in range(loop.inputs):
         curvature = max(abs(s.eigenvalues[k, k]), error)

@@ -7,7 +7,7 @@ from numpy.testing import assert_allclose
 
 import ncmes
 from ncmes.controllers._frequencies import least_beat, separable_harmonics
-from ncmes.controllers._linear_algebra import diagonalise, solve_positive
+from ncmes.controllers._linear_algebra import SWEEPS, diagonalise, solve_positive
 
 H, BEST, START = np.array([[100.0, 30], [30, 20]]), np.array([2.0, 4]), [2.5, 5]
 PAPER = {"gain": 0.001, "frequency": [0.7, 0.5], "lowpass": 0.01}
@@ -90,6 +90,6 @@ def test_the_matrix_kernels_agree_with_numpy(n):
     positive, symmetric, work = root @ root.T, root + root.T, np.zeros((n, n))
     solve_positive(positive, work, solution := x.copy())
     assert_allclose(solution, np.linalg.solve(positive, x))
-    diagonalise(values := symmetric.copy(), work)
+    diagonalise(values := symmetric.copy(), work, SWEEPS)
     assert_allclose(np.sort(np.diag(values)), np.linalg.eigvalsh(symmetric))
     assert_allclose(work * np.diag(values) @ work.T, symmetric, atol=1e-12)

@@ -10,11 +10,13 @@ from numpy.typing import ArrayLike
 from .._base import Controller
 from .._law import Law
 from .._random import seeded
+from ._dither import dither
 from ._estimator import estimator
-from ._law import State, step
+from ._guard import Guard
+from ._law import TROUBLES, State, step
 from ._plan import plan
 
-INTERVAL = 3
+INTERVAL = 3.0
 
 
 @dataclass(eq=False)
@@ -37,12 +39,11 @@ class SelfTuningESC(Controller):
             max_step=np.asarray(self.max_step) if limited else np.full(n, np.inf),
             estimator=estimator(n, seeded(self.seed + 1)),
             plan=plan(n),
-            random=seeded(self.seed),
+            hold=self.hold,
+            dither=dither(n, seeded(self.seed)),
             swing=np.where(fitted > 0, fitted, self.amplitude),
             origin=zeros,
             offset=zeros,
-            levels=zeros,
-            waits=np.zeros(n, np.int64),
-            mixed=zeros,
+            guard=Guard(best=zeros),
         )
-        return Law(step, state)
+        return Law(step, state, troubles=TROUBLES)

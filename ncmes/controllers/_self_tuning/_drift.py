@@ -2,35 +2,49 @@
 
 from __future__ import annotations
 
+import math
+
 import numpy as np
 
 from ..._kernels import Matrix, Record, Vector
 from .._law import clamp
-from ._kalman import add_multiple, disturb
-from ._models import BESIDE, GRADIENT, LEVEL, SLOPE, Models, lateness, mean_square
+from ._kalman import add_multiple, disturb, loosen
+from ._models import GRADIENT, LEVEL, SLOPE, Models, curvature, mean_square, times_exp
 
 # The process noises, each a variance for one step. The first two are those of LEVEL and SLOPE.
-POSITION, VELOCITY, STEEPNESS = range(2, 5)
-Q0, Q1, Q2, Q3, Q4 = 1e-2, 1e-7, 1e-4, 1e-9, 1e-5
-L0, L1, L2, L3, L4 = 1e-5, 1e-10, 1e-7, 1e-13, 1e-7
-T0, T1, T2, T3, T4 = 20.0, 0.1, 1e-2, 1e-5, 1e-2
-AGILITY = 1e-3
-MOST_DOUBT = 1.0
+POSITION, VELOCITY, STEEPNESS, NOISES = range(2, 6)
+Q0 = 1e-2
+Q1 = 1e-6
+Q2 = 1e-4
+Q3 = 1e-9
+Q4 = 1e-5
+L0 = 1e-5
+L1 = 1e-10
+L2 = 1e-6
+L3 = 1e-13
+L4 = 1e-7
+T0 = 10.0
+T1 = 0.1
+T2 = 1e-3
+T3 = 1e-6
+T4 = 1e-2
+AGILITY = 0.5
 BEND = 0.02
 BEND_G = 0.1
 ISO = 0.02
 H_TIME = 0.1
 SIZE_R = 1.0
-SIZE_P = 1.0
+BEND_HG = 0.03
 B_Q = 0.1
+LAG_DRIFT = 1e-5
+LAG_DOUBT = 0.25
 
 
 class Drift(Record):
     noises: Vector  # the process noises, relative [1 / step]
     least: Vector  # of each
     most: Vector  # of each
-    doubt: Vector  # the variance of each one's logarithm
-    sensitivity: Matrix  # of the leader's θ to that logarithm [unit of each state]
+    sensitivity: Matrix  # of the leader's θ to the logarithm of each [unit of each state]
 
 
 def drift(size: int) -> Drift:
@@ -38,58 +52,50 @@ def drift(size: int) -> Drift:
         noises=np.array([Q0, Q1, Q2, Q3, Q4]),
         least=np.array([L0, L1, L2, L3, L4]),
         most=np.array([T0, T1, T2, T3, T4]),
-        doubt=np.full(5, MOST_DOUBT),
-        sensitivity=np.zeros((5, size)),
+        sensitivity=np.zeros((NOISES, size)),
     )
 
 
-def adapt(d: Drift, b: Models, residual: float, spread: float) -> None:
+def adapt(d: Drift, b: Models, m: int, residual: float, spread: float) -> None:
     """Move each process noise up the likelihood, after the leader's correction."""
-    f = b.filters
-    for p in range(len(d.noises)):
+    f, weight = b.filters, AGILITY * residual / spread
+    for p in range(NOISES):
         effect = 0.0
-        for k in range(f.size):
+        for k in range(b.lags):
             effect += f.row[k] * d.sensitivity[p, k]
-        doubt = min(d.doubt[p] + AGILITY, MOST_DOUBT)
-        gain = doubt / (spread + doubt * effect * effect)
-        d.doubt[p] = gain * spread
-        change = clamp(gain * effect * residual, -0.5, 0.5)
-        d.noises[p] = clamp(d.noises[p] * (2 + change) / (2 - change), d.least[p], d.most[p])
-        for k in range(f.size):
-            d.sensitivity[p, k] -= f.gain[k] * effect
-        first, end = _states(b, p)
-        for k in range(first, end):
-            d.sensitivity[p, k] += f.gain[k] * residual / 2
+        d.noises[p] = clamp(times_exp(d.noises[p], weight * effect), d.least[p], d.most[p])
+        for k in range(b.lags):
+            d.sensitivity[p, k] -= f.weighted[k] * effect
+        # A filter's gain grows as the root of its process noise.
+        for k in range(_first_state(b, p), _first_state(b, p + 1)):
+            d.sensitivity[p, k] += f.weighted[k] * residual / 2
 
 
-def _states(b: Models, p: int) -> tuple[int, int]:
-    """The states on which process noise `p` acts."""
-    if p == POSITION:
-        return GRADIENT, b.rate
-    if p == VELOCITY:
-        return b.rate, b.direct
-    if p == STEEPNESS:
-        return b.hessian, b.filters.size
-    return p, p + 1
+def _first_state(b: Models, p: int) -> int:
+    """Of those on which process noise `p` acts."""
+    if p <= POSITION:
+        return p
+    return b.rate if p == VELOCITY else b.hessian if p == STEEPNESS else b.lags
 
 
 def _carry(d: Drift, b: Models, m: int, leads: bool, to: int, of: int, times: float) -> None:
     add_multiple(b.filters, m, to, of, times)
     if leads:
-        for p in range(len(d.noises)):
+        for p in range(NOISES):
             d.sensitivity[p, to] += times * d.sensitivity[p, of]
 
 
-def pass_step(d: Drift, b: Models, m: int, leads: bool) -> None:
+def pass_step(d: Drift, b: Models, m: int, leads: bool, unrest: float) -> None:
     """Let one step pass for the level."""
     _carry(d, b, m, leads, LEVEL, SLOPE, 1.0)
-    b.filters.factor[m, LEVEL, LEVEL] += d.noises[LEVEL] * b.noise[m]
-    b.filters.factor[m, SLOPE, SLOPE] += d.noises[SLOPE] * b.noise[m]
+    loosen(b.filters, m, LEVEL, SLOPE, d.noises[LEVEL] * b.noise[m] + unrest, math.inf)
+    loosen(b.filters, m, SLOPE, GRADIENT, d.noises[SLOPE] * b.noise[m], math.inf)
 
 
 def shift(d: Drift, b: Models, m: int, leads: bool, move: Vector, steps: int) -> None:
     """Write model `m` about an origin that lies `move` further, `steps` later."""
     for i in range(b.inputs):
+        b.position[m, i] -= move[i]
         b.lagged[m, i] -= move[i]
         _carry(d, b, m, leads, GRADIENT + i, b.rate + i, float(steps))
         _carry(d, b, m, leads, SLOPE, b.rate + i, move[i])
@@ -98,8 +104,6 @@ def shift(d: Drift, b: Models, m: int, leads: bool, move: Vector, steps: int) ->
         i, j = b.rows[k], b.columns[k]
         for _side in range(1 if i == j else 2):
             _carry(d, b, m, leads, GRADIENT + i, b.hessian + k, move[j])
-            if b.place[m] == BESIDE:
-                _carry(d, b, m, leads, b.direct + i, b.hessian + k, move[j])
             i, j = j, i
     for i in range(b.inputs):  # the trapezoidal rule is exact for a quadratic
         _carry(d, b, m, leads, LEVEL, GRADIENT + i, move[i] / 2)
@@ -108,34 +112,23 @@ def shift(d: Drift, b: Models, m: int, leads: bool, move: Vector, steps: int) ->
 def forget(d: Drift, b: Models, m: int, moved: float, steps: int) -> None:
     """Add the doubt that comes of `steps`, and of a move whose square is `moved`."""
     f, n = b.filters, b.inputs
-    moved *= 1 + lateness(b, m) / steps
-    curved = mean_square(b, m, b.hessian, f.size) + SIZE_R * b.noise[m]
+    curved = mean_square(b, m, b.hessian, b.lags) + SIZE_R * b.noise[m]
     sloped = mean_square(b, m, GRADIENT, b.rate)
-    direct = mean_square(b, m, b.direct, b.hessian)
-    ceiling = 100 * (curved + sloped + direct)
-    unsure = 0.0
-    for k in range(b.hessian, f.size):
-        unsure += f.factor[m, k, k] / n
-    curved += SIZE_P * min(unsure, ceiling)
-    for p in range(POSITION, STEEPNESS):
-        first, end = _states(b, p)
+    transient = mean_square(b, m, b.transient, f.size)
+    most = 100 * (curved + sloped + transient)
+    for p in range(POSITION, STEEPNESS):  # a move of the optimum changes g by H times as much
+        first, end = _first_state(b, p), _first_state(b, p + 1)
         for i in range(n):
             for k in range(end):
-                f.row[k] = 0.0
-            for k in range(len(b.rows)):
-                if b.rows[k] == i or b.columns[k] == i:
-                    f.row[first + b.rows[k] + b.columns[k] - i] = f.mean[m, b.hessian + k]
+                f.row[k] = curvature(b, m, i, k - first) if k >= first else 0.0
             disturb(f, m, end, d.noises[p] * steps)
-            f.factor[m, first + i, first + i] += ISO * d.noises[p] * steps * curved
+        loosen(f, m, first, end, ISO * d.noises[p] * steps * curved, most)
     for k in range(f.size):
         f.row[k] = f.mean[m, k] if k >= GRADIENT else 0.0
-    disturb(f, m, f.size, d.noises[STEEPNESS] * steps)
-    for i in range(n):
-        f.factor[m, GRADIENT + i, GRADIENT + i] += BEND_G * moved * sloped
-        f.factor[m, b.direct + i, b.direct + i] += (
-            B_Q * (BEND * moved + d.noises[POSITION] * steps) * (direct + curved)
-        )
-    for k in range(b.hessian, f.size):
-        f.factor[m, k, k] += (BEND * moved + H_TIME * d.noises[STEEPNESS] * steps) * curved / n
-    for k in range(GRADIENT, f.size):
-        f.factor[m, k, k] = min(f.factor[m, k, k], ceiling)
+    disturb(f, m, f.used[m], d.noises[STEEPNESS] * steps)
+    loosen(f, m, GRADIENT, b.rate, moved * BEND_G * sloped, most)
+    change = BEND * moved + H_TIME * d.noises[STEEPNESS] * steps
+    loosen(f, m, b.hessian, b.lags, change * (curved + BEND_HG * sloped) / n, most)
+    loosen(f, m, b.lags, b.transient, LAG_DRIFT * steps, LAG_DOUBT)
+    change = BEND * moved + B_Q * d.noises[POSITION] * steps
+    loosen(f, m, b.transient, f.size, change * (curved + B_Q * transient), most)

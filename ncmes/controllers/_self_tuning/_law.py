@@ -5,116 +5,153 @@ from __future__ import annotations
 import math
 from typing import Final
 
-from ..._kernels import Integers, Record, Scratch, Vector
+from ..._kernels import Record, Scratch, Vector
 from .._law import Loop, clamp
-from .._random import Random, random_sign, random_uniform
-from ._estimator import Estimator, compete, has_model, learn, recentre
+from ._dither import Dither, next_levels, shape
+from ._estimator import NULL, SURE, Estimator, is_lost, is_running, learn, recentre, widen_all
+from ._guard import Guard, smooth, watch
 from ._models import GRADIENT, HISTORY, lateness
-from ._plan import SURE, Plan, make_plan
+from ._plan import FIXED, FREE, NARROWEST, PRESSED, Plan, make_plan
+from ._selection import compete
 
-REACH = 3.0
-DWELL = 1.5
-DWELL_D = 0.0
-PACE_UP = 0.1
-PACE_DOWN = 0.9
-WANDER = 0.01
-SLOWEST = 100.0
-REST = 0.33
+REACH = 2.0
+PACE_UP = 0.2
+PACE_DOWN = 0.03
+PACE_M = 0.0
+LONGEST_DWELL = 200.0
 LATE = 0.5
+TRUST = 4.0
+CAUTION = 2.0
+PACE_R = 30.0
+PATIENCE = 1000
+
+NO_TROUBLE, NO_MODEL, RETREATED, TOO_SLOW = range(4)
+TROUBLES = (
+    "No model explains the cost by the probes, so the estimate stands still. The plant may be too "
+    "slow: use hold={advice}. Or noise hides the probes, or the cost is flat here: raise "
+    "amplitude, or start elsewhere.",
+    "The cost rose while the model promised a fall, so the estimate went back and has slowed down. "
+    "The plant likely has a slow response that opposes its fast one: use hold={advice}.",
+    "The plant lags by more steps than the models reach, so the estimate may be off: use "
+    "hold={advice}.",
+)
 
 
 class State(Record):
     interval: Final[int]  # between plans [steps]
+    hold: Final[int]  # [samples / step]
     max_step: Final[Vector]  # [parameter / step]
-    estimator: Estimator
+    estimator: Estimator  # of the cost
     plan: Plan
-    random: Random
-    swing: Vector  # the amplitude at the start [parameter]
+    dither: Dither
+    guard: Guard
+    swing: Vector  # the amplitude at the start, which is the models' unit [parameter]
+    widest: float = 1.0  # the amplitude now [swing]
     origin: Vector  # of the models [parameter]
     offset: Scratch[Vector]  # from it [swing]
     started: bool = False  # whether there has been a cost
     elapsed: int = 0  # since the last plan [steps]
-    pace: float = 1.0  # the longest that a level is held while nothing is known [steps]
-    levels: Vector  # of the probing signals: -1, 0 or 1
-    waits: Integers  # until each changes [steps]
-    mixed: Scratch[Vector]
+    lost: int = 0  # for which no model has fitted, up to PATIENCE [steps]
 
 
 def step(s: State, loop: Loop) -> None:
-    n, square = loop.inputs, 0.0
-    for i in range(n):
+    _learn(s, loop)
+    s.elapsed += 1
+    if s.elapsed >= s.interval:
+        s.elapsed = 0
+        _review(s, loop)
+        if _may_move(s, loop):
+            _move_centre(s, loop)
+        _report(s, loop)
+    _place_probe(s, loop)
+
+
+def _learn(s: State, loop: Loop) -> None:
+    e, square = s.estimator, 0.0
+    for i in range(loop.inputs):
         if not s.started:
-            s.origin[i] = loop.centre[i]
+            s.origin[i] = s.guard.best[i] = loop.centre[i]
         s.offset[i] = (loop.probe[i] - s.origin[i]) / s.swing[i]
         square += ((loop.probe[i] - loop.centre[i]) / s.swing[i]) ** 2
     s.started = True
-    learn(s.estimator, s.offset, square, loop.cost)
-    s.elapsed += 1
-    if s.elapsed >= s.interval:
-        _replan(s, loop)
-        s.elapsed = 0
-    _probe(s, loop)
+    learn(e, s.offset, square, loop.cost)
+    smooth(s.guard, loop.cost, 0.0 if e.leader == NULL else e.unit * e.activity)
 
 
-def _replan(s: State, loop: Loop) -> None:
-    e, p, n = s.estimator, s.plan, loop.inputs
-    for i in range(n):
+def _review(s: State, loop: Loop) -> None:
+    """Move the models to the centre, let the best of them lead, and plan by it."""
+    e, p, s.widest = s.estimator, s.plan, NARROWEST
+    for i in range(loop.inputs):
         s.offset[i] = (loop.centre[i] - s.origin[i]) / s.swing[i]
         s.origin[i] = loop.centre[i]
-    recentre(e, s.offset, s.elapsed)
-    if not has_model(e):
-        if e.silence >= HISTORY:
-            for i in range(n):
-                p.width[i] = min(2 * p.width[i], 1.0)
+        s.widest = max(s.widest, loop.amplitude[i] / s.swing[i])
+    recentre(e, s.offset, s.interval)
+    compete(e, s.interval)
+    if not is_running(e):
+        for i in range(loop.inputs if e.silence >= HISTORY // 4 else 0):
+            p.width[i], p.doubt[i] = clamp(2 * p.width[i], NARROWEST, s.widest), math.inf
         return
-    compete(e, p.evidence < SURE)
-    for i in range(n):
-        slope = e.models.filters.mean[e.leader, GRADIENT + i]
+    for i in range(loop.inputs):
+        slope, near = e.models.filters.mean[e.leader, GRADIENT + i], NARROWEST * s.swing[i]
         loop.gradient[i] = slope * e.unit / s.swing[i]
-        down = loop.centre[i] <= loop.low[i] and slope >= 0
-        up = loop.centre[i] >= loop.high[i] and slope <= 0
-        p.blocked[i] = 1.0 if down or up else 0.0
-    make_plan(p, e.models, e.leader)
-    if p.evidence < SURE:
-        s.pace = min(s.pace + PACE_UP * s.elapsed, SLOWEST)
-    else:
-        s.pace = max(s.pace * PACE_DOWN, 1.0)
-    length = 0.0
-    for i in range(n):
-        length += p.step[i] * p.step[i]
+        gap = loop.centre[i] - loop.low[i] if slope > 0 else loop.high[i] - loop.centre[i]
+        p.freedom[i] = FIXED if loop.amplitude[i] == 0 else PRESSED if gap <= near else FREE
+    make_plan(p, e.models, e.leader, is_lost(e), s.widest)
+
+
+def _may_move(s: State, loop: Loop) -> bool:
+    """Consult the guard, and probe more slowly while there is no model to act on."""
+    e, d, g = s.estimator, s.dither, s.guard
+    lag = lateness(e.models, e.leader)
+    if is_running(e) and watch(g, loop, s.swing, e.unit * e.activity, lag, s.interval):
+        widen_all(e)
+        e.evidence[e.leader], d.pace = 0.0, max(d.pace, PACE_R)
+    if is_lost(e) or g.waiting > 0:
+        d.pace = min(d.pace + PACE_UP * s.interval, LONGEST_DWELL)
+        return False
+    if e.misfit.found:
+        d.pace = min(d.pace + PACE_M * s.interval, LONGEST_DWELL)
+    d.pace = max(d.pace / (1 + PACE_DOWN * s.interval / (1 + 10 * g.retreats)), 1.0)
+    return True
+
+
+def _move_centre(s: State, loop: Loop) -> None:
+    """Take as much of the planned step as the lag and the evidence allow."""
+    e, p, square = s.estimator, s.plan, 0.0
+    for i in range(loop.inputs):
+        square += p.step[i] * p.step[i]
     share = s.interval / (s.interval + lateness(e.models, e.leader) * LATE)
-    share /= max(math.sqrt(length) / REACH, 1.0)
-    for i in range(n):
-        most = s.interval * s.max_step[i] / 2
+    share *= min((e.evidence[e.leader] - SURE) / TRUST, 1.0) / (1 + CAUTION * s.guard.retreats)
+    share /= max(math.sqrt(square) / (REACH * s.widest), 1.0)
+    for i in range(loop.inputs):
+        most = s.interval * s.max_step[i] / 2  # the other half of the rate is for probing
         move = clamp(share * p.step[i] * s.swing[i], -most, most)
         loop.centre[i] = clamp(loop.centre[i] + move, loop.low[i], loop.high[i])
 
 
-def _probe(s: State, loop: Loop) -> None:
-    p, n, b = s.plan, loop.inputs, s.estimator.models
-    for a in range(n):
-        s.waits[a] -= 1
-        if s.waits[a] <= 0:
-            if s.levels[a] == 0:
-                s.levels[a] = random_sign(s.random)
-            else:
-                s.levels[a] = 0.0 if random_uniform(s.random) < REST else -s.levels[a]
-            dwell = DWELL * b.lag[s.estimator.leader] + DWELL_D * b.delay[s.estimator.leader]
-            dwell = max(dwell, 2 * p.width[a] * s.swing[a] / s.max_step[a])
-            if s.pace > 1:
-                dwell = max(dwell, min(1 / random_uniform(s.random), s.pace))
-            if random_uniform(s.random) < WANDER:
-                dwell = 8 * max(dwell, 1.0)
-            s.waits[a] = max(int(dwell * (0.5 + random_uniform(s.random)) + 0.5), 1)
-    for a in range(n):
-        along = 0.0
-        for i in range(n):
-            along += p.axes[i, a] * s.levels[i]
-        s.mixed[a] = p.width[a] * along
-    for i in range(n):
-        swing = 0.0
-        for a in range(n):
-            swing += p.axes[i, a] * s.mixed[a]
-        swing = clamp(swing * s.swing[i], -loop.amplitude[i], loop.amplitude[i])
+def _place_probe(s: State, loop: Loop) -> None:
+    e, d, travel = s.estimator, s.dither, 0.0
+    for i in range(loop.inputs):
+        travel = max(travel, 2 * s.plan.width[i] * s.swing[i] / s.max_step[i])
+    next_levels(d, e.models, e.leader, is_lost(e), travel)
+    shape(d, s.plan, s.widest)
+    for i in range(loop.inputs):
+        swing = clamp(d.offset[i] * s.swing[i], -loop.amplitude[i], loop.amplitude[i])
         goal = clamp(loop.centre[i] + swing, loop.low[i], loop.high[i])
         loop.target[i] = clamp(goal, loop.probe[i] - s.max_step[i], loop.probe[i] + s.max_step[i])
+
+
+def _report(s: State, loop: Loop) -> None:
+    """Write the lag and any trouble. The `hold` that is advised brings the lag to ten steps."""
+    e, lost = s.estimator, is_lost(s.estimator)
+    lag = lateness(e.models, e.leader)
+    s.lost = min(s.lost + s.interval, PATIENCE) if lost and is_running(e) else 0
+    loop.trouble, loop.advice = NO_TROUBLE, 10.0 * s.hold
+    if not lost:
+        loop.response_time = int(lag + 0.5)
+    if s.lost == PATIENCE:
+        loop.trouble = NO_MODEL
+    elif s.guard.retreats > 1.5:
+        loop.trouble = RETREATED
+    elif not lost and lag > 1.5 * HISTORY:
+        loop.trouble, loop.advice = TOO_SLOW, float(int(lag / 10) * s.hold)

@@ -1,11 +1,14 @@
-"""Local models of one output: a quadratic behind a delay and a lag.
+"""Local models of one output: a quadratic between two lags, behind a delay.
 
 ::
 
-    y = level + gᵀ z + bᵀ (v - z) + ½ zᵀ H z
+    v = the probe, delayed             z = v behind a lag of second order, which may ring
+    w = F z                            F is a lag of first order
+    y = level + F (gᵀ z + ½ zᵀ H z) + bᵀ (v - z) + cᵀ (z - w)
 
-v is the delayed probe, and z is v behind a first-order lag. Both count in swings from the model's
-origin. The level has a slope in time, and the gradient g has a rate.
+All count in swings from the models' origin. The level has a slope in time, and g has a rate. The
+transients b and c vanish at rest, and only some models have them. A Kalman filter learns all of
+these, and the three constants of the lags by linearising about their estimates.
 """
 
 from __future__ import annotations
@@ -15,115 +18,200 @@ from typing import Final
 
 import numpy as np
 
-from ..._kernels import Integers, Matrix, Record, Size, Vector
+from ..._kernels import Integers, Matrix, Record, Scratch, Size, Vector
+from .._law import clamp
 from ._kalman import Filters, filters
 
 LEVEL, SLOPE, GRADIENT = range(3)  # where these lie in θ; the rest depends on n
-BEFORE, AFTER, MIXED, BESIDE = range(4)  # where the lag acts, seen from the curvature
-HISTORY = 64  # probes that are remembered, which bounds the delay
+# The constants of the lags, each 1 for none: z'' = PULL (v - z) - DRAG z', and w' = BLEND (z - w).
+PULL, DRAG, BLEND, CONSTANTS = range(4)
+SLOWEST = 0.005  # of each constant, which is a lag of 200 steps
+FASTEST = 1.15  # so that "none" lies inside the range; z is stable up to 4/3
+HISTORY = 64  # probes that are remembered, which bounds the delay; a power of two
 COUPLED_INPUTS = 12  # beyond them H is diagonal, or else the time of a step would grow as n⁴
 
 
 class Models(Record):
-    """Several models, each with a delay and a lag of its own, and a Kalman filter for the rest."""
+    """Several models, each with a row in every array."""
 
     inputs: Final[Size]  # n
     rate: Final[Size]  # where the gradient's rate starts in θ
-    direct: Final[Size]  # where b starts
     hessian: Final[Size]  # where the entries of H start, its diagonal first
-    rows: Final[Integers]  # of those entries
-    columns: Final[Integers]  # of those entries
+    lags: Final[Size]  # where the corrections to minus the logarithms of the constants start
+    transient: Final[Size]  # where b starts, and after it c
+    rows: Final[Integers]  # of the entries of H
+    columns: Final[Integers]  # of the entries of H
     filters: Filters
 
-    probes: Matrix  # the last ones, in a ring [swing]
-    newest: int = 0  # of those
-    delay: Integers  # of each model [steps]
-    lag: Vector  # its time constant [steps]
-    place: Integers  # BEFORE, AFTER or BESIDE
-    lagged: Matrix  # z [swing]
-    scatter: Matrix  # the lagged v vᵀ less z zᵀ, by the entries of H [swing²]
-    noise: Vector  # R, the variance that it cannot explain [output²]
-    streak: Vector  # the mean of its last few residuals [deviations]
+    probes: Matrix  # a ring for each input, and one for the squared distance from the centre
+    newest: int = 0  # in the rings; older ones follow it
+    delay: Integers  # [steps]
+    constants: Matrix  # PULL, DRAG and BLEND
+    position: Matrix  # z, and then its derivatives by the first two corrections [swing]
+    speed: Matrix  # the last change of those [swing / step]
+    lagged: Matrix  # w [swing]
+    scatter: Matrix  # F z zᵀ - w wᵀ, by the entries of H [swing²]
+    effects: Matrix  # the derivatives of what F puts out, by the corrections [unit]
+    offset: Vector  # what past corrections have added to that [unit]
+    noise: Vector  # R, the variance that the model cannot explain [unit²]
+    slope: Scratch[Vector]  # of F's input by z [unit / swing]
 
 
 def models(count: int, n: int) -> Models:
     """`count` blank models with n inputs."""
     below = np.tril_indices(n if n <= COUPLED_INPUTS else 0, -1)
     rows, columns = (np.r_[np.arange(n), index] for index in below)
-    hessian, each = GRADIENT + 3 * n, np.zeros(count)
+    hessian = GRADIENT + 2 * n
+    transient = hessian + rows.size + CONSTANTS
     return Models(
         inputs=n,
         rate=GRADIENT + n,
-        direct=GRADIENT + 2 * n,
         hessian=hessian,
+        lags=transient - CONSTANTS,
+        transient=transient,
         rows=rows,
         columns=columns,
-        filters=filters(count, hessian + rows.size),
-        probes=np.zeros((HISTORY, n)),
-        delay=each.astype(np.int64),
-        lag=each,
-        place=each.astype(np.int64),
+        filters=filters(count, transient + 2 * n),
+        probes=np.zeros((n + 1, HISTORY)),
+        delay=np.zeros(count, np.int64),
+        constants=np.ones((count, CONSTANTS)),
+        position=np.zeros((count, 3 * n)),
+        speed=np.zeros((count, 3 * n)),
         lagged=np.zeros((count, n)),
         scatter=np.zeros((count, rows.size)),
-        noise=each,
-        streak=each,
+        effects=np.zeros((count, CONSTANTS)),
+        offset=np.zeros(count),
+        noise=np.zeros(count),
+        slope=np.zeros(n),
     )
 
 
 def earlier(b: Models, steps: int) -> int:
-    """Where the probe of so many steps ago lies in the ring."""
-    return (b.newest + HISTORY - steps) & (HISTORY - 1)
+    """Where the probe of so many steps ago lies in the rings."""
+    return (b.newest + steps) & (HISTORY - 1)
+
+
+def settle(b: Models, m: int, age: int) -> None:
+    """Put the lags of model `m` at rest, at the probe that reached them `age` steps back."""
+    for k in range(3 * b.inputs):
+        b.position[m, k] = b.speed[m, k] = 0.0
+    for i in range(b.inputs):
+        b.position[m, i] = b.lagged[m, i] = b.probes[i, earlier(b, age + b.delay[m])]
+    for k in range(len(b.rows)):
+        b.scatter[m, k] = 0.0
+    b.effects[m, PULL] = b.effects[m, DRAG] = b.effects[m, BLEND] = b.offset[m] = 0.0
 
 
 def follow(b: Models, m: int, age: int) -> None:
-    """Advance the lag of model `m` to the step that lies `age` steps back."""
-    at, keep = earlier(b, age + b.delay[m]), b.lag[m] / (1 + b.lag[m])
-    if b.place[m] == AFTER:
-        for k in range(len(b.rows)):
-            i, j = b.rows[k], b.columns[k]
-            gaps = (b.probes[at, i] - b.lagged[m, i]) * (b.probes[at, j] - b.lagged[m, j])
-            b.scatter[m, k] = keep * (b.scatter[m, k] + (1 - keep) * gaps)
-    for i in range(b.inputs):
-        b.lagged[m, i] = b.probes[at, i] + keep * (b.lagged[m, i] - b.probes[at, i])
-
-
-def write_regressors(b: Models, m: int) -> None:
-    """Write the φ for which ``φᵀ θ`` is the output that model `m` expects now."""
-    row, at = b.filters.row, earlier(b, b.delay[m])
-    row[LEVEL], row[SLOPE] = 1.0, 0.0
-    for i in range(b.inputs):
-        row[GRADIENT + i], row[b.rate + i] = b.lagged[m, i], 0.0
-        row[b.direct + i] = b.probes[at, i] - b.lagged[m, i] if b.place[m] >= MIXED else 0.0
+    """Advance the lags of model `m` to the step that lies `age` steps back."""
+    f, n, at = b.filters, b.inputs, earlier(b, age + b.delay[m])
+    pull, drag, blend = b.constants[m, PULL], b.constants[m, DRAG], b.constants[m, BLEND]
+    rise = 0.0  # of F's input over its last output
+    for i in range(n):
+        force, friction = pull * (b.probes[i, at] - b.position[m, i]), drag * b.speed[m, i]
+        b.speed[m, i] += force - friction
+        b.position[m, i] += b.speed[m, i]
+        for p in range(BLEND):
+            k, push = (1 + p) * n + i, -force if p == PULL else friction
+            b.speed[m, k] += push - pull * b.position[m, k] - drag * b.speed[m, k]
+            b.position[m, k] += b.speed[m, k]
+        b.slope[i] = f.mean[m, GRADIENT + i] - f.mean[m, b.transient + n + i]
+        rise += b.slope[i] * (b.position[m, i] - b.lagged[m, i])
     for k in range(len(b.rows)):
         i, j = b.rows[k], b.columns[k]
-        product = b.lagged[m, i] * b.lagged[m, j] + b.scatter[m, k]
-        if b.place[m] == BESIDE:
-            product = b.probes[at, i] * b.probes[at, j]
-        row[b.hessian + k] = product / 2 if i == j else product
+        zi, zj, wi, wj = b.position[m, i], b.position[m, j], b.lagged[m, i], b.lagged[m, j]
+        entry = f.mean[m, b.hessian + k] * (0.5 if k < n else 1.0)
+        rise += entry * (zi * zj - wi * wj - b.scatter[m, k])
+        b.slope[i] += entry * zj
+        b.slope[j] += entry * zi
+        b.scatter[m, k] = (1 - blend) * (b.scatter[m, k] + blend * (zi - wi) * (zj - wj))
+    for p in range(CONSTANTS):
+        b.effects[m, p] *= 1 - blend
+    b.effects[m, BLEND] -= blend * rise
+    b.offset[m] *= 1 - blend
+    for i in range(n):
+        b.lagged[m, i] += blend * (b.position[m, i] - b.lagged[m, i])
+        b.effects[m, PULL] += blend * b.slope[i] * b.position[m, n + i]
+        b.effects[m, DRAG] += blend * b.slope[i] * b.position[m, 2 * n + i]
 
 
-def set_lag(b: Models, m: int, delay: int, lag: float, place: int) -> None:
-    """Give model `m` these dynamics, and run the remembered probes through them."""
-    b.delay[m], b.lag[m], b.place[m] = delay, lag, place
+def expected(b: Models, m: int) -> float:
+    """The output ``φᵀ θ`` that model `m` expects now. It leaves φ in the filters' `row`."""
+    f, n, at = b.filters, b.inputs, earlier(b, b.delay[m])
+    f.row[LEVEL], f.row[SLOPE] = 1.0, 0.0
+    if f.used[m] == GRADIENT:
+        return f.mean[m, LEVEL]
+    for p in range(CONSTANTS):
+        f.row[b.lags + p] = b.effects[m, p]
+    for i in range(n):
+        f.row[GRADIENT + i], f.row[b.rate + i] = b.lagged[m, i], 0.0
+        f.row[b.transient + i] = b.probes[i, at] - b.position[m, i]
+        f.row[b.transient + n + i] = b.position[m, i] - b.lagged[m, i]
+        passed = f.mean[m, b.transient + n + i] - f.mean[m, b.transient + i]
+        f.row[b.lags + PULL] += passed * b.position[m, n + i]
+        f.row[b.lags + DRAG] += passed * b.position[m, 2 * n + i]
     for k in range(len(b.rows)):
-        b.scatter[m, k] = 0.0
-    for age in range(min(HISTORY - 1 - delay, int(5 * lag)), -1, -1):
-        follow(b, m, age)
+        product = b.lagged[m, b.rows[k]] * b.lagged[m, b.columns[k]] + b.scatter[m, k]
+        f.row[b.hessian + k] = product / 2 if k < n else product
+    total = b.offset[m]
+    for k in range(f.used[m]):
+        total += f.row[k] * f.mean[m, k]
+    return total
+
+
+def refine(b: Models, m: int) -> None:
+    """Apply the filter's corrections to the lags, as if those had always held."""
+    f, n = b.filters, b.inputs
+    for p in range(CONSTANTS):
+        old = b.constants[m, p]
+        new = clamp(times_exp(old, -f.mean[m, b.lags + p]), SLOWEST, FASTEST)
+        change = 2 * (old - new) / (old + new)
+        b.constants[m, p], f.mean[m, b.lags + p] = new, 0.0
+        b.offset[m] += change * b.effects[m, p]
+        for i in range(n if p != BLEND else 0):
+            b.position[m, i] += change * b.position[m, (1 + p) * n + i]
+            b.speed[m, i] += change * b.speed[m, (1 + p) * n + i]
+
+
+def times_exp(value: float, exponent: float) -> float:
+    """About ``value exp(exponent)``, but no further from `value` than a linear model reaches."""
+    exponent = clamp(exponent, -0.3, 0.3)
+    return value * (2 + exponent) / (2 - exponent)
+
+
+def lag_before(b: Models, m: int) -> float:
+    """The time constant of z, or its period over 2π if it rings [steps]."""
+    pull = b.constants[m, PULL]
+    return max(max(b.constants[m, DRAG] / pull, 1 / math.sqrt(pull)) - 1, 0.0)
+
+
+def lag_after(b: Models, m: int) -> float:
+    """The time constant of F [steps]."""
+    return max(1 / b.constants[m, BLEND] - 1, 0.0)
 
 
 def lateness(b: Models, m: int) -> float:
-    """The delay and the lag of model `m` together [steps]."""
-    return b.delay[m] + b.lag[m]
+    """The delay and the lags of model `m` together [steps]."""
+    return b.delay[m] + lag_before(b, m) + lag_after(b, m)
+
+
+def has_transients(b: Models, m: int) -> bool:
+    return b.filters.used[m] > b.transient
+
+
+def curvature(b: Models, m: int, i: int, j: int) -> float:
+    """An entry of H [unit / swing²]."""
+    if i == j:
+        return b.filters.mean[m, b.hessian + i]
+    if b.inputs > COUPLED_INPUTS:
+        return 0.0
+    row = max(i, j)
+    return b.filters.mean[m, b.hessian + b.inputs + (row * (row - 1) >> 1) + min(i, j)]
 
 
 def mean_square(b: Models, m: int, first: int, end: int) -> float:
-    """The sum of the squares of these states, for each input."""
+    """The sum of the squares of these states, over n."""
     total = 0.0
     for k in range(first, end):
         total += b.filters.mean[m, k] * b.filters.mean[m, k]
     return total / b.inputs
-
-
-def curvature_size(b: Models, m: int) -> float:
-    """The root mean square of the eigenvalues of H, roughly [output / swing²]."""
-    return math.sqrt(mean_square(b, m, b.hessian, b.filters.size))

@@ -9,67 +9,55 @@ import numpy as np
 from ..._kernels import Matrix, Record, Scratch, Vector
 from .._linear_algebra import diagonalise
 from ._kalman import variance
-from ._models import GRADIENT, Models
+from ._models import GRADIENT, Models, curvature
 
-WIDTH = 1.1
+WIDTH = 1.0
 WIDTH_G = 0.3
 WIDTH_H = 0.2
 STEP_H = 0.7
 STEP_G = 1.0
 STEP_MEAN = 0.15
-SURE = 3.0
-THRESHOLD = 1.5
 NARROWEST = 1e-3
-TOTAL = 1.0
+TOTAL = 0.8
 PIN = 2.0
-PLANS = 200.0
+SWEEPS = 3
+FREE, PRESSED, FIXED = range(3)  # an input may be pressed on a bound, or lie between equal ones
 
 
 class Plan(Record):
     step: Scratch[Vector]  # to the model's optimum, damped [swing]
-    blocked: Scratch[Vector]  # 1 for an input that the gradient presses on its bound, else 0
-    curvature: Scratch[Matrix]  # H, and then its eigenvalues [output / swing²]
+    freedom: Scratch[Vector]  # of each input: FREE, PRESSED or FIXED
+    curvature: Scratch[Matrix]  # H, and then its eigenvalues [unit / swing²]
     axes: Matrix  # its eigenvectors, as columns
     width: Vector  # of the probes along each [swing]
     doubt: Vector  # of the optimum along each [swing]
-    evidence: float = 0.0
 
 
 def plan(n: int) -> Plan:
     zeros = np.zeros(n)
     return Plan(
         step=zeros,
-        blocked=zeros,
+        freedom=zeros,
         curvature=np.eye(n),
         axes=np.eye(n),
-        width=np.full(n, min(TOTAL / math.sqrt(n), 1.0)),
+        width=np.full(n, TOTAL / math.sqrt(n)),
         doubt=np.full(n, np.inf),
     )
 
 
-def make_plan(p: Plan, b: Models, m: int) -> None:
+def make_plan(p: Plan, b: Models, m: int, lost: bool, widest: float) -> None:
     """Find the damped Newton step of model `m`, and how widely to probe along each axis."""
     f, n = b.filters, b.inputs
-    mean = 0.0
+    mean, total = 0.0, 0.0
     for i in range(n):
         p.step[i] = 0.0
-        mean += abs(f.mean[m, b.hessian + i]) / n
-        for j in range(n):
-            p.curvature[i, j] = 0.0
-    for k in range(len(b.rows)):
-        i, j = b.rows[k], b.columns[k]
-        if i == j or p.blocked[i] + p.blocked[j] == 0:
-            p.curvature[i, j] = p.curvature[j, i] = f.mean[m, b.hessian + k]
-    diagonalise(p.curvature, p.axes)
-    trace, total = 0.0, 0.0
-    for i in range(n):
-        f.row[b.hessian + i] = 1.0
-        trace += f.mean[m, b.hessian + i]
-    p.evidence = max(
-        p.evidence * (1 - 1 / PLANS), trace / math.sqrt(variance(f, m, b.hessian, b.hessian + n))
-    )
+        mean += abs(curvature(b, m, i, i)) / n
+        for j in range(n):  # an input that is not free becomes an axis of its own
+            coupled = i == j or p.freedom[i] + p.freedom[j] == FREE
+            p.curvature[i, j] = curvature(b, m, i, j) if coupled else 0.0
+    diagonalise(p.curvature, p.axes, SWEEPS)
     for a in range(n):
-        slope, curvature = 0.0, p.curvature[a, a]
+        slope, curved = 0.0, p.curvature[a, a]
         for i in range(n):
             f.row[GRADIENT + i] = p.axes[i, a]
             slope += p.axes[i, a] * f.mean[m, GRADIENT + i]
@@ -77,23 +65,18 @@ def make_plan(p: Plan, b: Models, m: int) -> None:
             product = p.axes[b.rows[k], a] * p.axes[b.columns[k], a]
             f.row[b.hessian + k] = product if k < n else 2 * product
         slope_doubt = math.sqrt(variance(f, m, GRADIENT, b.rate))
-        curvature_doubt = math.sqrt(variance(f, m, b.hessian, f.size))
-        p.evidence = max(p.evidence, abs(slope) / slope_doubt, curvature / curvature_doubt)
-        if p.blocked[a] > 0:
-            p.doubt[a] = 0.0
-            p.width[a] = min(max((PIN * slope_doubt / abs(slope)) ** 2, NARROWEST), 1.0)
-            total += p.width[a] * p.width[a]
-            continue
-        sure = curvature - WIDTH_H * curvature_doubt
-        p.doubt[a] = slope_doubt / sure if sure > 0 else math.inf
-        wanted = WIDTH * slope_doubt + WIDTH_G * abs(slope)
-        p.width[a] = max(wanted / sure, NARROWEST) if wanted < sure else 1.0
+        curved_doubt = math.sqrt(variance(f, m, b.hessian, b.lags))
+        if p.freedom[a] == FREE:
+            sure = curved - WIDTH_H * curved_doubt
+            p.doubt[a] = slope_doubt / sure if sure > 0 else math.inf
+            width = (WIDTH * slope_doubt + WIDTH_G * abs(slope)) / sure if sure > 0 else widest
+            damped = abs(curved) + STEP_H * curved_doubt + STEP_G * slope_doubt + STEP_MEAN * mean
+            for i in range(n):
+                p.step[i] -= slope / damped * p.axes[i, a]
+        else:  # there a probe costs in proportion to its width, and only the slope's sign matters
+            p.doubt[a], width = 0.0, (PIN * slope_doubt) ** 2 / (slope * slope + slope_doubt**2 / 9)
+        width = widest if lost else min(max(width, NARROWEST), widest)
+        p.width[a] = 0.0 if p.freedom[a] == FIXED else width
         total += p.width[a] * p.width[a]
-        damped = abs(curvature) + STEP_H * curvature_doubt + STEP_G * slope_doubt + STEP_MEAN * mean
-        for i in range(n):
-            p.step[i] -= slope / damped * p.axes[i, a]
     for a in range(n):
-        p.width[a] /= max(math.sqrt(total) / TOTAL, 1.0)
-    trust = min(max((p.evidence - THRESHOLD) / (SURE - THRESHOLD), 0.0), 1.0)
-    for i in range(n):
-        p.step[i] *= trust
+        p.width[a] /= max(math.sqrt(total) / (TOTAL * widest), 1.0)

@@ -1,0 +1,78 @@
+"""The probing signal: random levels that mostly alternate, as fast as the plant can follow."""
+
+from __future__ import annotations
+
+import math
+
+import numpy as np
+
+from ..._kernels import Record, Scratch, Vector
+from .._random import Random, random_uniform
+from ._models import DRAG, PULL, Models, has_transients, lag_after, lag_before
+from ._plan import Plan
+
+DWELL = 0.8
+DWELL_A = 1.5
+DWELL_B = 1.5
+WANDER = 0.005
+REST = 0.2
+STAY = 0.2
+LOW = 0.5
+COMP = 1.0
+
+
+class Dither(Record):
+    random: Random
+    levels: Vector  # one for each input, within ±1
+    resting: bool = False  # whether 0 stands in for them, which shows the curvature
+    wait: int = 0  # until they change [steps]
+    pace: float = 1.0  # the longest that they are held in search of a slow response [steps]
+    position: float = 0.0  # the first level, behind the lag that comes before the cost
+    speed: float = 0.0  # its last change
+    passed: float = 1.0  # its mean square
+    sent: float = 1.0  # the mean square of the level itself
+    along: Scratch[Vector]  # the probe along each axis [swing]
+    offset: Scratch[Vector]  # the probe, from the centre [swing]
+
+
+def dither(n: int, random: Random) -> Dither:
+    zeros = np.zeros(n)
+    return Dither(random=random, levels=zeros, along=zeros, offset=zeros)
+
+
+def next_levels(d: Dither, b: Models, m: int, lost: bool, shortest: float) -> None:
+    """Advance by a step, for model `m`. Levels are held for about `shortest` steps or more."""
+    d.wait -= 1
+    if d.wait <= 0:
+        dwell = DWELL * lag_before(b, m) + DWELL_A * lag_after(b, m)
+        if has_transients(b, m):
+            dwell = DWELL_B * (lag_before(b, m) + lag_after(b, m))
+        dwell = max(1.0 if lost else dwell, shortest, min(1 / random_uniform(d.random), d.pace))
+        if random_uniform(d.random) < WANDER:
+            dwell *= 8
+        d.wait = max(int(min(dwell, 1e6) * (0.5 + random_uniform(d.random)) + 0.5), 1)
+        d.resting = not d.resting and random_uniform(d.random) < REST
+        for i in range(b.inputs):
+            stays = random_uniform(d.random) < (0.5 if lost else STAY)
+            size = min(LOW + random_uniform(d.random), 1.0)
+            d.levels[i] = math.copysign(size, d.levels[i] if stays else -d.levels[i])
+    level = 0.0 if d.resting else d.levels[0]
+    d.speed += b.constants[m, PULL] * (level - d.position) - b.constants[m, DRAG] * d.speed
+    d.position += d.speed
+    rate = math.sqrt(b.constants[m, PULL]) / 32
+    d.passed += rate * (d.position * d.position - d.passed)
+    d.sent += rate * (level * level - d.sent)
+
+
+def shape(d: Dither, p: Plan, widest: float) -> None:
+    """Write `offset`, so that the cost meets the planned widths after the lag before it."""
+    n, boost = len(d.levels), 0.0 if d.resting else 1 + COMP * (math.sqrt(d.sent / d.passed) - 1)
+    for a in range(n):
+        along = 0.0
+        for i in range(n):
+            along += p.axes[i, a] * d.levels[i]
+        d.along[a] = min(boost * p.width[a], widest) * along
+    for i in range(n):
+        d.offset[i] = 0.0
+        for a in range(n):
+            d.offset[i] += p.axes[i, a] * d.along[a]
