@@ -1,4 +1,9 @@
-"""The steps of one sample: their length, their method, and the switches between them."""
+"""The steps of one sample: their length, their method, and the switches between them.
+
+A new input excites the fast modes of a stiff plant. Either method needs short steps until they have
+died out, and explicit ones are far cheaper. So a sample whose first implicit step fails goes on
+with those, up to the edge of their stability.
+"""
 
 from __future__ import annotations
 
@@ -31,12 +36,15 @@ class Solver(Record):
     implicit: Final[Sequence[Routine]]  # tries a step; none if the plant is said not to be stiff
     begin: Final[Sequence[Routine]]  # sets the switches for a sample; none if there are none
     locate: Final[Sequence[Routine]]  # cuts a step short at its first switch
+    chooses: Final[bool]  # whether the method is left to the solver
     max_step: Final[float]  # [s]
     budget: Final[int]  # of steps in a sample
 
     time: Port  # the start of the sample [s]
     stiff: bool  # whether it uses the implicit method
     step: float  # the next to try [s]
+    opening: float  # the explicit step with which to begin a sample [s]
+    resume: float = 0.0  # the implicit step to go back to, once one has given way [s]
     peak: Vector  # the largest size of each state so far
 
 
@@ -79,11 +87,13 @@ def solver(
         implicit=[] if stiff is False else [implicit(system, dense=bool(watch))],
         begin=watch[:1],
         locate=watch[1:],
+        chooses=stiff is None,
         max_step=max_step,
         budget=MAX_STEPS + 2 * math.ceil(dt / max_step),
         time=time,
         stiff=bool(stiff),
         step=dt,
+        opening=dt,
         peak=np.abs(x),
     )
     return Routine(_advance, record), record
@@ -124,7 +134,11 @@ def _advance(b: Solver) -> int:
         if not s.error <= 1:
             if done + b.step == done or b.step < 1e-30 * s.dt:
                 break
+            if done == 0 and b.stiff and b.chooses:
+                b.stiff, b.resume, b.step = False, s.h, b.opening
             continue
+        if done == 0 and not b.stiff:
+            b.opening = b.step
         copy(s.dx, s.rate)  # an explicit step ends with the slope that the next one needs
         rate_known = not b.stiff
         for routine in b.locate:
@@ -142,8 +156,8 @@ def _advance(b: Solver) -> int:
             s.clock[0] = b.time[0] + s.dt
             return Code.OK
         at_edge += b.explicit.stiffness > _STABLE
-        if at_edge > _STIFF_STEPS and len(b.implicit):
-            b.stiff = True
+        if at_edge > (0 if b.resume else _STIFF_STEPS) and b.chooses and not b.stiff:
+            b.stiff, b.step, s.smooth = True, max(b.step, b.resume), False
     return Code.BLEW_UP
 
 
