@@ -5,6 +5,7 @@ terms with a switch. A seed draws the terms, and another their coefficients, whi
 so that they need no compiling.
 """
 
+import itertools
 import math
 from typing import NamedTuple
 
@@ -30,13 +31,9 @@ TERMS = [
     "{a} * step({z} - {b})",
     "5 * {a} * step({w} - abs({z} - {b}))",  # a pulse in the state
 ]
-# SciPy cannot slide, so its step is a ramp of this width. Its steps are shorter than any pulse.
-_RAMP, _MAX_STEP = 1e-8, 2e-3
-_FUNCTIONS = {
-    "sin": math.sin,
-    "clip": lambda x, low, high: min(max(x, low), high),
-    "step": lambda g: 0.5 + 0.5 * math.tanh(g / _RAMP),
-}
+_MAX_STEP = 2e-3  # of SciPy: shorter than any pulse
+_STALLED = 200_000  # calls of the equations
+_FUNCTIONS = {"sin": math.sin, "clip": lambda x, low, high: min(max(x, low), high)}
 
 
 class Problem(NamedTuple):
@@ -79,17 +76,29 @@ def ours(case: Problem, *, stiff: bool | None) -> np.ndarray:
     return np.column_stack(list(ncmes.open_loop(plant, case.inputs, dt=DT).states.values()))
 
 
-def reference(case: Problem) -> np.ndarray:
-    """The same by LSODA, at a tight tolerance."""
+def reference(case: Problem, ramp: float = 1e-8) -> np.ndarray:
+    """The same by LSODA, at a tight tolerance.
+
+    It cannot slide, so its step is a `ramp` of this width, or a wider one if it stalls on that.
+    """
     names = ", ".join(f"x{i}" for i in range(STATES))
-    slope = eval(
-        f"lambda t, feed, {names}: ({', '.join(case.dynamics)})", _FUNCTIONS | case.parameters
-    )
+    scope = _FUNCTIONS | case.parameters | {"step": lambda g: 0.5 + 0.5 * math.tanh(g / ramp)}
+    equations = eval(f"lambda t, feed, {names}: ({', '.join(case.dynamics)})", scope)
+    calls = itertools.count()
+
+    def slope(t: float, x: np.ndarray, u: float) -> tuple[float, ...]:
+        if next(calls) > _STALLED:
+            raise TimeoutError
+        return equations(t, u, *x.tolist())
+
     x, states = case.x0, []
     options = {"method": "LSODA", "rtol": 1e-10, "atol": 1e-12, "max_step": _MAX_STEP}
     for k, u in enumerate(case.inputs.tolist()):
         span = k * DT, (k + 1) * DT
-        solved = solve_ivp(lambda t, x, u=u: slope(t, u, *x.tolist()), span, x, **options)
+        try:
+            solved = solve_ivp(slope, span, x, args=(u,), **options)
+        except TimeoutError:
+            return reference(case, 10 * ramp)
         if not solved.success:
             raise RuntimeError(solved.message)
         states.append(x := solved.y[:, -1])

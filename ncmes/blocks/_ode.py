@@ -61,7 +61,8 @@ class ODE(Model):
         Relative and absolute error allowed in each step. A run warns if a state stays near `atol`.
     stiff : bool, optional
         By default, steps are explicit (Dormand-Prince 5) until the plant shows itself to be
-        stiff, and implicit (Radau IIA) from then on.
+        stiff, and implicit (Radau IIA) from then on, except through fast transients. True allows
+        only implicit steps, and False only explicit ones.
     max_step : float, optional
         The longest step of the solver [s]. Give the length of the shortest pulse, if it is smooth
         or inside a function. Those that expressions make from switches are found without it.

@@ -142,6 +142,23 @@ def test_the_implicit_method_follows_a_drive_in_time_with_few_calls():
     assert len(calls) < 2000
 
 
+def test_a_fast_mode_that_each_input_excites_costs_few_calls():
+    """Explicit steps alone would need 200,000 calls a sample."""
+    a, calls = np.array([[-1e5, 0], [1, -1]]), []
+
+    def lags(x, u):
+        calls.append(u)
+        return a @ (x - u)
+
+    inputs, x, expected = np.sin(np.arange(10)), np.zeros(2), []
+    for u in inputs:
+        x = u + expm(a) @ (x - u)
+        expected.append(x.sum())
+    result = open_loop(ODE(lags, [0, 0], lambda x: x.sum(), 1), inputs)
+    assert_allclose(result.cost, expected, atol=1e-7)
+    assert len(calls) < 1000 * inputs.size
+
+
 def test_a_stiff_chain_of_200_states():
     a = 1e4 * (np.eye(200, k=1) - 2 * np.eye(200) + np.eye(200, k=-1))
     x0 = np.sin(np.linspace(0, 3, 200))
@@ -153,6 +170,6 @@ def test_a_stiff_chain_of_200_states():
 def test_random_equations_agree_with_scipy(structure, draw):
     odes = runpy.run_path(str(Path(__file__).parents[2] / "benchmarks" / "_random_odes.py"))
     case = odes["problem"](structure, draw)
-    expected = odes["reference"](case)
+    expected = odes["reference"](case, ramp=1e-6)
     for stiff in (None, True):
         assert odes["error"](odes["ours"](case, stiff=stiff), expected, case) < 1e-4

@@ -11,8 +11,8 @@ import math
 import numpy as np
 
 from ..._kernels import Code, Integers, Record, Vector
-from ._sliding import Sliding, exact, leave, return_time
-from ._switches import evaluate, span
+from ._sliding import Sliding, evaluate, exact, leave, return_time
+from ._switches import span
 from ._system import System, copy, slope
 
 _BAND = 1e-5  # of the tolerance
@@ -76,11 +76,11 @@ def measure(m: Modes) -> None:
             value = s.x[j]
             s.x[j] += max(_BAND * (s.atol + s.rtol * abs(value)), _ROUNDING * abs(value))
             s.x[j] += widening * (m.highest[j] - m.lowest[j])
-            evaluate(w, 0)
+            evaluate(m.sliding, 0)
             s.x[j] = value
         else:
             s.clock[0] = t + _ROUNDING * (t + s.dt)
-            evaluate(w, 0)
+            evaluate(m.sliding, 0)
         for i in range(w.mode.size):
             if math.isfinite(w.guard[i] - m.guards[i]):
                 m.band[i] += abs(w.guard[i] - m.guards[i])

@@ -16,9 +16,9 @@ from typing import Final
 import numpy as np
 
 from ..._checks import Array
-from ..._kernels import Code, Integers, Matrix, Port, Record, Vector
+from ..._kernels import Code, Integers, Matrix, Port, Record, Routine, Vector, run
 from ._lu import factor, solve
-from ._switches import Switches, evaluate, span
+from ._switches import Switches, span, with_modes
 from ._system import copy
 
 _DIFFERENCE = 1e-5  # the time over which a guard is differenced, in samples: near eps**(1/3)
@@ -27,6 +27,7 @@ _RETURN = 50.0  # the time in which a state returns to a surface of second order
 
 class Sliding(Record):
     switches: Switches
+    with_modes: Routine  # compiled apart, since a copy at each call takes long to compile
     dt: Final[float]  # [s]
     x: Port
     clock: Port  # [s]
@@ -54,6 +55,7 @@ def sliding(switches: Switches, x: Array, clock: Array, dt: float) -> Sliding:
     most = sides - 1
     return Sliding(
         switches=switches,
+        with_modes=Routine(with_modes, switches),
         dt=dt,
         x=x,
         clock=clock,
@@ -84,9 +86,15 @@ def return_time(b: Sliding, order: int) -> float:
     return b.dt if order == 1 else min(_RETURN * b.difference[1], b.dt)
 
 
+def evaluate(b: Sliding, side: int) -> None:
+    """Compute `dx` and the guards with the modes of row `side`."""
+    b.switches.side = side
+    run(b.with_modes)
+
+
 def field(b: Sliding) -> int:
     """Compute `dx` and the guards, with the modes in force and on the surfaces in force."""
-    evaluate(b.switches, 0)
+    evaluate(b, 0)
     if b.count:
         _blend(b, b.switches)
     return Code.RAISED if b.switches.raised else Code.OK
@@ -123,7 +131,7 @@ def _cross(b: Sliding, w: Switches, side: int) -> None:
     for i in range(w.mode.size):
         w.modes[side, i] = b.across[i] if w.surface[i] == side - 1 else w.modes[0, i]
     for _ in range(w.mode.size):
-        evaluate(w, side)
+        evaluate(b, side)
         settled = True
         for i in range(w.mode.size):
             low, high = span(w, i, w.modes[side, i])
@@ -149,7 +157,7 @@ def _drift(b: Sliding, w: Switches, side: int, order: int, t: float) -> None:
             for i in range(b.x.size):
                 b.x[i] = b.centre[i] + reach * w.dx[i]
             b.clock[0] = t + reach
-            evaluate(w, side)
+            evaluate(b, side)
         for j in range(b.count):
             b.ends[end, j] = w.guard[b.leader[j]] - b.guards[b.leader[j]]
     for j in range(b.count):

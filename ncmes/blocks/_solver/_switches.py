@@ -14,7 +14,7 @@ from typing import Final
 import numpy as np
 
 from ..._checks import Array
-from ..._kernels import Integers, Matrix, Port, Record, Routine, Switch, Vector, run
+from ..._kernels import Code, Integers, Matrix, Port, Record, Routine, Switch, Vector, run
 
 
 class Switches(Record):
@@ -30,6 +30,7 @@ class Switches(Record):
     surface: Integers  # of each switch: the surface that it is part of, or -1
     low: Vector  # the range of each guard
     high: Vector
+    side: int = 0  # the row of `modes` to compute with
     raised: bool = False  # whether a slope has raised an exception
 
 
@@ -53,8 +54,9 @@ def switches(
     )
 
 
-def evaluate(w: Switches, side: int) -> None:
+def with_modes(w: Switches) -> int:
     """Compute `dx` and the guards with the modes of row `side`, and fill in those that are NaN."""
+    side = w.side
     for i in range(w.mode.size):
         w.mode[i] = w.modes[side, i]
     _run(w)
@@ -68,6 +70,7 @@ def evaluate(w: Switches, side: int) -> None:
             if w.surface[i] < 0:  # the two sides of a surface must stay apart
                 w.mode[i] = math.nan
         _run(w)
+    return Code.OK
 
 
 def _run(w: Switches) -> None:
