@@ -104,7 +104,7 @@ def _time_of_day(shape: Shape, stamp: Stamp, in_minutes: bool) -> tuple[ArrayLik
     if stamp.dates:
         valid &= hour <= 24  # loggers that stamp the end of each interval write midnight as 24:00
     else:  # a stopwatch may run past what 32 bits hold
-        hour = hour + days * 24.0
+        hour = np.asarray(hour + days * 24.0)
     scale = 1 if in_minutes and "second" not in stamp.clock else 60
     whole = (hour * 60 + minute) * scale + second
     start, end = stamp.clock.get("fraction", (0, 0))

@@ -45,7 +45,7 @@ class RowTimes:
         try:
             return self._read(values, slice(None))
         except ValueError as error:
-            blank = np.isnan(values).all(axis=1)
+            blank = np.asarray(np.isnan(values).all(axis=1))
             blank[: 1 if self.timezone else -1] = False
             if not blank.any():
                 raise

@@ -10,7 +10,7 @@ from typing import Any
 import numpy as np
 
 from .._checks import brief
-from ._spelling import Texts, decimal_marks, plain, to_number
+from ._spelling import Texts, plain, to_number
 from ._stamps import describe
 from ._table import Column, Key, Table
 from ._zones import ABBREVIATIONS
@@ -129,9 +129,9 @@ def ask(table: Table, values: Sequence[int]) -> str:
 
 
 def _rises_unevenly(cells: list[str]) -> bool:
-    if len(cells) < 3 or not all("." in decimal_marks(cell) and "," not in cell for cell in cells):
+    if len(cells) < 3:
         return False
-    steps = np.diff([float(re.sub(r"[^\deE.+-]", "", cell.replace("−", "-"))) for cell in cells])
+    steps = np.diff(np.array([to_number(cell, ".") for cell in cells], float))
     return bool(steps.min() >= 0 and steps.max() > 1.5 * steps.min())
 
 

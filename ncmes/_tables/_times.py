@@ -181,16 +181,16 @@ def _check_seconds(column: Column, values: Array) -> None:
 
 
 def _check_decimal_clock(column: Column, values: Array) -> None:
-    """Ask about times such as 125959.5 or 9.58, whose only gaps are where a clock would carry."""
+    """Warn of times such as 125959.5 or 9.58, whose only gaps are where a clock would carry."""
     values = values[: _formats.ROWS]
     if not (values % 1).any() or not 2 < _formats.unevenness(values) < np.inf:
         return
     for style, digits in [("%H%M%S.%f", values), ("%H.%M", (1e4 * values).round())]:
         hours, minutes, seconds = digits // 1e4, digits // 100 % 100, digits % 100
         valid = (hours >= 0) & (hours < 24) & (minutes < 60) & (seconds < 60)
-        if valid.all() and _formats.unevenness((hours * 60 + minutes) * 60 + seconds) < 2:
-            column.refuse(
-                f"{column.text(0)!r} may be seconds, or a time of day. "
+        if valid.all() and _formats.unevenness((hours * 60 + minutes) * 60 + seconds) < 1.01:
+            column.doubt(
+                f"{column.text(0)!r} is read as seconds, but may be a time of day. "
                 f'Set date_format = "{style}" or time_unit = "s".',
                 0,
             )
