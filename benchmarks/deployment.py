@@ -19,6 +19,7 @@ from _measure import table
 import ncmes
 
 LIMITS = {"bounds": (-5, 5), "max_step": 0.1, "hold": 2, "fade": 0.2}
+RUNNING = ("init", "ask", "tell", "tell_applied", "estimate", "status")  # what a loop calls
 CORTEX_M4 = ["-mcpu=cortex-m4", "-mthumb", "-mfloat-abi=hard", "-mfpu=fpv4-sp-d16", "-Os"]
 
 # The optimum circles (1, 2) at a radius of 1, once in 200,000 samples. The cost has an offset of
@@ -133,34 +134,55 @@ def endurance(folder, samples):
 
 def footprint(folder):
     """Bytes on a Cortex-M4 in single precision."""
+    rows = [[label, *sizes(folder, *export)] for label, export in exports().items()]
+    header = ["Running [B]", "All functions [B]", "Linked with libm [B]", "State [B]"]
+    table(["Controller", *header, "Largest stack frame [B]"], rows)
+
+
+def exports():
+    """Each controller, and whether it takes a readback."""
     two_point = ncmes.exploration.harmonic(2, alpha=(0.5, 0.5), period=12)
-    controllers = {
-        "`NCM`, n = 2": ncmes.NCM([0, 1], 0.2),
-        "with `bounds`, `max_step`, `hold` and `fade`": ncmes.NCM([0, 1], 0.2, **LIMITS),
-        "with a fixed gain and `clip=None`": ncmes.NCM([0, 1], 0.2, gain=1, clip=None),
-        "`NCM`, n = 10": ncmes.NCM(np.zeros(10), 0.2),
-        "`NCM.from_sequence`, n = 2, period 12": ncmes.NCM.from_sequence([0, 1], two_point, 0.02),
+    ncm, x0 = partial(ncmes.NCM, [0, 1], 0.2), [0, 1]
+    return {
+        "`NCM`, n = 2": (ncm(),),
+        "with `bounds`, `max_step`, `hold` and `fade`": (ncm(**LIMITS),),
+        "with `bounds` and `scan`": (ncm(bounds=(-5, 5), scan=1000),),
+        "with `applied=True`": (ncm(), True),
+        "with a fixed gain and `clip=None`": (ncm(gain=1, clip=None),),
+        "`NCM`, n = 10": (ncmes.NCM(np.zeros(10), 0.2),),
+        "`NCM.from_sequence`, n = 2, period 12": (ncmes.NCM.from_sequence(x0, two_point, 0.02),),
+        "`ClassicalESC`, n = 2": (ncmes.ClassicalESC(x0, 0.2, 0.1),),
+        "`SelfTuningESC`, n = 2": (ncmes.SelfTuningESC(x0, 0.2),),
     }
-    compile_c = partial(output, "arm-none-eabi-gcc", "-std=c99", *CORTEX_M4, "-ffunction-sections")
-    link = ["-nostartfiles", "--specs=nano.specs", "-Wl,--gc-sections,-e,start"]
-    main, library, image = folder / "main.c", folder / "esc.o", folder / "main.elf"
+
+
+def sizes(folder, controller, applied=False):
+    """The flash counts code and constants, without libm and the texts of troubles."""
+    main, library, part = folder / "main.c", folder / "esc.o", folder / "part.o"
+    _, source, _ = ncmes.export_c(controller, folder, name="esc", dtype="float32", applied=applied)
+    apart = ["-ffunction-sections", "-fdata-sections"]
+    compile_c = partial(output, "arm-none-eabi-gcc", "-std=c99", *CORTEX_M4, *apart)
+    compile_c("-fstack-usage", "-c", source, "-o", library)
+
+    def flash(file):
+        return sum(map(int, output("arm-none-eabi-size", file).splitlines()[1].split()[:2]))
+
+    def flash_of(functions):
+        kept = [f"-u{name}" for name in functions]
+        output("arm-none-eabi-ld", "-r", "--gc-sections", *kept, library, "-o", part)
+        return flash(part)
+
+    public = output("arm-none-eabi-nm", "-gj", "--defined-only", library).split()
+    running = [name for name in public if name.removeprefix("esc_") in RUNNING]
+    own = flash_of(running), flash_of(set(public) - {"esc_trouble_text"})
+
     main.write_text(FIRMWARE)
-
-    def sizes(file):
-        return map(int, output("arm-none-eabi-size", file).splitlines()[1].split()[:2])
-
-    rows = []
-    for label, controller in controllers.items():
-        _, source, _ = ncmes.export_c(controller, folder, name="esc", dtype="float32")
-        compile_c("-fstack-usage", "-c", source, "-o", library)
-        compile_c(*link, main, library, "-lm", "-o", image)
-        symbols = [line.split() for line in output("arm-none-eabi-nm", "-S", image).splitlines()]
-        state = next(int(words[1], 16) for words in symbols if words[-1] == "state")
-        frames = (folder / "esc.su").read_text().splitlines()
-        stack = max(int(line.split("\t")[1]) for line in frames)
-        rows.append([label, sum(sizes(library)), sum(sizes(image)), state, stack])
-    header = ["Flash [B]", "Linked with libm [B]", "State [B]", "Largest stack frame [B]"]
-    table(["Controller", *header], rows)
+    link = ["-nostartfiles", "--specs=nano.specs", "-Wl,--gc-sections,-e,start"]
+    compile_c(*link, *(f"-u{name}" for name in running), main, library, "-lm", "-o", part)
+    symbols = [line.split() for line in output("arm-none-eabi-nm", "-S", part).splitlines()]
+    state = next(int(words[1], 16) for words in symbols if words[-1] == "state")
+    frames = (folder / "esc.su").read_text().splitlines()
+    return *own, flash(part), state, max(int(line.split("\t")[1]) for line in frames)
 
 
 def main():

@@ -4,6 +4,7 @@ from __future__ import annotations
 
 import collections.abc
 import enum
+import sys
 import typing
 from collections.abc import Container, Iterator, Mapping
 from dataclasses import dataclass
@@ -97,9 +98,11 @@ class Record:
 
     _fields: ClassVar[dict[str, Field]] = {}
     _length: ClassVar[int] = 1  # in words; the first holds the entry point of the record's routine
+    _file: ClassVar[str] = ""  # that declares it, and has the comments on its fields
 
     def __init_subclass__(cls) -> None:
         super().__init_subclass__()
+        cls._file = sys._getframe(1).f_code.co_filename
         inherited, cls._fields, cls._length = cls._fields, {}, 1
         for name, hint in typing.get_type_hints(cls, include_extras=True).items():
             if typing.get_origin(hint) is ClassVar:

@@ -20,6 +20,7 @@ _MOST_REPEATS = 1000
 _NOISE = 0.05  # [depths], and [swings] in a readback
 _OUTLIER = 20  # [depths]
 _TO_OPTIMUM, _TO_LIMIT, _TO_STUCK = 2, 3, 8  # [swings] from the estimate
+_TO_DESTINATION = 1.137  # [swings]: no round number, at which rounding would decide on arrival
 _STUCK = 40  # [samples] after which a controller with a short window has given up
 
 
@@ -61,7 +62,7 @@ class Exercise:
         self._rng, self._depth, self._origin = rng, depth, facts.estimate
         self.swing = np.where(facts.amplitude > 0, facts.amplitude, 1)
         self.repeat, self.span = min(facts.hold, _MOST_REPEATS), np.zeros(facts.inputs)
-        aside = precision.rounded(facts.estimate - self.swing)
+        aside = precision.rounded(facts.estimate - _TO_DESTINATION * self.swing)
         self.destination = np.clip(aside, facts.low, facts.high)
         self._floor = self._floor_in_domain()
 

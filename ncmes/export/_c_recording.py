@@ -18,7 +18,6 @@ from ._c_exercise import Exercise, Row, first_depth
 from ._c_precision import SINGLE
 
 _ATTEMPTS = 8
-_DISTURBED_RUNS = 2
 _ROWS_A_DISTURBANCE, _ROUNDINGS = 17, 4  # the errors of so many rows add up to some so many
 _WIDEST = 30  # [swings] that the probes may range over; a cost that drives them on is too steep
 _ODD_SHARE = 0.937  # of max_step, which then divides no swing evenly
@@ -47,8 +46,9 @@ def record(controller: Controller, plan: Blueprint, precision: Precision) -> Rec
         spread = np.maximum(exercise.span / 4, swing)
         tolerance = 1e-3 * spread + 1e-5 * size if precision.suffix else 1e-9 * (spread + size)
         recording = Recording(rows, exercise.repeat, tolerance, exercise.destination, max_step)
-        for _ in range(_DISTURBED_RUNS):
-            del rows[_agreeing(copy.copy(start), exercise, recording, precision, rng) :]
+        error = _ROUNDINGS * float(np.finfo(np.float32 if precision.suffix else np.float64).eps)
+        for sign in (1, -1):  # one of the two tips a tie the other way
+            del rows[_agreeing(copy.copy(start), exercise, recording, sign * error) :]
         is_tame = bool((exercise.span <= _WIDEST * swing).all())
         attempts.append(((len(rows) / length, is_tame), recording))
         if len(rows) == length and (is_tame or seed >= _ATTEMPTS // 2):
@@ -57,16 +57,9 @@ def record(controller: Controller, plan: Blueprint, precision: Precision) -> Rec
     return max(attempts, key=lambda attempt: attempt[0])[1]
 
 
-def _agreeing(
-    twin: Controller,
-    exercise: Exercise,
-    recording: Recording,
-    precision: Precision,
-    rng: np.random.Generator,
-) -> int:
+def _agreeing(twin: Controller, exercise: Exercise, recording: Recording, error: float) -> int:
     """For how many rows `twin` keeps well within the tolerance, although it is disturbed."""
-    error = _ROUNDINGS * float(np.finfo(np.float32 if precision.suffix else np.float64).eps)
-    before = memory(twin)
+    before, rng = memory(twin), np.random.default_rng(0)
     for k, row in enumerate(recording.rows):
         if not (np.abs(twin.ask() - row.probe) <= recording.tolerance / 3).all():
             return k
@@ -75,8 +68,8 @@ def _agreeing(
             now, disturbed = memory(twin), {}
             for name, value in now.items():
                 inexact = (value != before[name]) & (SINGLE.rounded(value) != value)
+                noise = error * rng.uniform(-1, 1, np.shape(value))
                 if np.asarray(value).dtype.kind == "f" and np.any(inexact):
-                    noise = rng.uniform(-error, error, np.shape(value))
                     disturbed[name] = value * (1 + inexact * noise)
             before = now | disturbed
             recall(twin, disturbed)

@@ -3,6 +3,7 @@
 import copy
 import functools
 import re
+import runpy
 from pathlib import Path
 
 import numpy as np
@@ -221,9 +222,8 @@ def test_singles_keep_the_limits_whatever_they_are_told(kind, tmp_path):
 
 def test_the_self_tuning_state_takes_at_most_8_kb_in_singles(tmp_path):
     write_sources(FORMS["self-tuning"](), tmp_path, "float32")
-    (tmp_path / "size.c").write_text(
-        '#include "esc.h"\nchar fits[sizeof(esc_state) <= 8000 ? 1 : -1];'
-    )
+    check = "char fits[sizeof(esc_state) <= 8000 ? 1 : -1];"
+    (tmp_path / "size.c").write_text(f'#include "esc.h"\n{check}')
     run("arm-none-eabi-gcc", *CORTEX_M4, "-fsyntax-only", tmp_path / "size.c")
 
 
@@ -306,17 +306,28 @@ def test_the_header_serves_c_plus_plus_and_fast_math_is_refused(tmp_path):
 
 def test_the_default_ncm_takes_3_kb_of_flash_apart_from_libm_and_its_messages(tmp_path):
     write_sources(FORMS["default"](), tmp_path, "float32")
-    source = tmp_path / "esc.c"
-    apart = ["-ffunction-sections", "-fdata-sections", "-c", source, "-o", tmp_path / "esc.o"]
+    whole, used = tmp_path / "esc.o", tmp_path / "used.o"
+    apart = ["-ffunction-sections", "-fdata-sections", "-c", tmp_path / "esc.c", "-o", whole]
     run("arm-none-eabi-gcc", *STRICT, *CORTEX_M4, *apart)
-    listing = run("arm-none-eabi-size", "-A", tmp_path / "esc.o")
-    sizes = dict(re.findall(r"^(\.(?:text|rodata|data|bss)\S*) +([1-9]\d*)", listing, re.M))
-    assert not any(name.startswith((".data", ".bss")) for name in sizes)
-    texts = re.compile(r"trouble_text|str1|CSWTCH")
-    assert 1000 < sum(int(size) for name, size in sizes.items() if not texts.search(name)) <= 3072
+    calls = [f"-uesc_{name}" for name in ("init", "ask", "tell", "estimate", "status")]
+    run("arm-none-eabi-ld", "-r", "--gc-sections", *calls, whole, "-o", used)
+    code, data, zeroed = map(int, run("arm-none-eabi-size", used).splitlines()[1].split()[:3])
+    assert 1000 < code <= 3072 and data == zeroed == 0
+    assert b"likely" in whole.read_bytes() and b"likely" not in used.read_bytes()
 
-    link = ["-nostartfiles", "--specs=nano.specs", "-Wl,--gc-sections,-e,esc_tell,-u,esc_status"]
-    run("arm-none-eabi-gcc", *CORTEX_M4, tmp_path / "esc.o", *link, "-lm", "-o", tmp_path / "a.elf")
-    run("arm-none-eabi-objcopy", "-O", "binary", tmp_path / "a.elf", tmp_path / "a.bin")
-    assert b"likely" in (tmp_path / "esc.o").read_bytes()
-    assert b"likely" not in (tmp_path / "a.bin").read_bytes()
+
+def test_the_manuals_law_exports_with_its_names_and_comments(tmp_path):
+    file = Path(__file__).parents[2] / "examples" / "sliding_mode.py"
+    kind = runpy.run_path(str(file), run_name="sliding_mode")["SlidingMode"]
+    controller = kind([0], 0.2, speed=1, rate=0.5, dt=0.01, bounds=(-1, 2), max_step=0.006)
+    header, source, test = ncmes.export_c(controller, tmp_path, name="esc", dtype="float32")
+    assert int(re.search(r"passed, all (\d+) probes", emulate(tmp_path, test))[1]) >= 100
+    assert "float ramp; /* π rate t / β [rad] */" in header.read_text(encoding="utf-8")
+    assert "s->ramp = modulo(s->ramp + OMEGA, TAU);" in source.read_text(encoding="utf-8")
+
+    write_sources(controller, tmp_path)
+    commands, rows = [], []
+    for k in range(1000):
+        commands.append(("t", np.nan if k % 11 == 5 else (controller.ask()[0] - 3) ** 2))
+        rows.append(obey(controller, commands[-1]))
+    assert_same(commands, rows, tmp_path)

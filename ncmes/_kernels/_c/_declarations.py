@@ -90,7 +90,9 @@ class Declarations:
             self.precision.check(variable.name, value, least=0)
             self.precision.check(variable.name, np.abs(value).max(initial=0))
             head = f"static const {self.ctype(variable)} {name}{brackets(kind.shape)} = "
-            return [*comment(variable.comment), f"{head}{self.initializer(value, '', len(head))};"]
+            if "\n" in (code := f"{head}{self.initializer(value, '', len(head))};"):
+                return [*comment(variable.comment), code]
+            return commented(code, variable.comment)
         if variable.path:  # a setting is never taken for a limit of the type
             self.precision.check(variable.name, value)
         text = self.number(value, variable.name)

@@ -130,9 +130,8 @@ class Expressions:
             )
         # Our kernels keep within their arrays, as their compiled form relies on too. Unless they
         # are seen to count from the end, a check would only clutter them.
-        if self.procedure.module.startswith("ncmes.") and not within(
-            values, Range(-size, size - 1)
-        ):
+        is_ours = self.procedure.module.startswith("ncmes.")
+        if is_ours and not within(values, Range(-size, size - 1)):
             return index.code
         ctype = "int64_t" if index.ctype == "int64_t" else "int32_t"
         return f"{self.shared.helper('wrap_index', ctype)}({index.code}, {max(size, 1)})"

@@ -50,7 +50,9 @@ class Assignments(Calls):
                 return self.unpack(several, node)
             case [target]:
                 return self._in_turn([target], [self.value(node)])
-        before, value = self.kept(self.value(node), "value")
+        before: list[Statement] = []
+        if not (isinstance(value := self.value(node), Name) and isinstance(node, ast.Name)):
+            before, value = self.kept(value, "value")
         return [*before, *(self.store(target, value) for target in targets)]
 
     def count(self, node: ast.expr) -> int:

@@ -120,7 +120,7 @@ def comments_on_fields(cls: type) -> dict[str, str]:
     found = {}
     for base in reversed(cls.__mro__):
         scope = getattr(sys.modules.get(base.__module__), "__dict__", {})
-        if file := _file(scope.get("__file__") or "", scope):
+        if file := _file(vars(base).get("_file", ""), scope):
             for node in file.classes:
                 if node.name == base.__name__:
                     for line in (each for each in node.body if isinstance(each, ast.AnnAssign)):
