@@ -14,13 +14,15 @@ from .._checks import Array
 from .._kernels import Precision
 from ..controllers import LARGEST_COST, Blueprint, Controller, describe
 
-_FEWEST_ROWS, _MOST_ROWS = 50, 200  # of seeking, before the operator steps in and again after
+_FEWEST_ROWS, _MOST_ROWS = 100, 400  # of the first episode
+_BETWEEN = 15  # [rows] of seeking before and after an operator's action
 _LONGEST_EVENT = 300  # [rows] after which a scan, or a stuck actuator, is cut short
 _MOST_REPEATS = 1000
 _NOISE = 0.05  # [depths], and [swings] in a readback
 _OUTLIER = 20  # [depths]
 _TO_OPTIMUM, _TO_LIMIT, _TO_STUCK = 2, 3, 8  # [swings] from the estimate
 _TO_DESTINATION = 1.137  # [swings]: no round number, at which rounding would decide on arrival
+_ODD_SHARE = 0.937  # of max_step, for the same reason
 _STUCK = 40  # [samples] after which a controller with a short window has given up
 
 
@@ -44,9 +46,9 @@ def first_depth(controller: Controller, plan: Blueprint) -> float:
 
 
 class Exercise:
-    """Runs a copy of `controller` on a well of this `depth`, which flattens out far from it.
+    """Runs copies of `controller` on a well of this `depth`, which flattens out far from it.
 
-    `span` is how far each probe has ranged while the law was seeking from one start.
+    `span` is how far each probe has ranged in the first episode, scans aside.
     """
 
     def __init__(
@@ -55,21 +57,28 @@ class Exercise:
         plan: Blueprint,
         precision: Precision,
         depth: float,
-        rng: np.random.Generator,
+        seed: int,
     ) -> None:
-        self._twin, self._plan, self._precision = copy.copy(controller), plan, precision
+        self.controller, self._twin = controller, controller
+        self._plan, self._precision, self._seed = plan, precision, seed
         self._facts = facts = describe(controller)
-        self._rng, self._depth, self._origin = rng, depth, facts.estimate
+        self._rng, self._depth, self._origin = np.random.default_rng(seed), depth, facts.estimate
         self.swing = np.where(facts.amplitude > 0, facts.amplitude, 1)
         self.repeat, self.span = min(facts.hold, _MOST_REPEATS), np.zeros(facts.inputs)
         aside = precision.rounded(facts.estimate - _TO_DESTINATION * self.swing)
         self.destination = np.clip(aside, facts.low, facts.high)
+        self.max_step = None
+        if "set_max_step" in plan.operations:
+            self.max_step = precision.rounded(_ODD_SHARE * np.array(controller.max_step))
         self._floor = self._floor_in_domain()
 
-    def rows(self) -> Iterator[Row]:
-        for row in self._script():
-            yield row
+    def run(self, episode: Iterator[Row]) -> list[Row]:
+        """Play an episode, from the controller as it stands."""
+        self._twin, rows = copy.copy(self.controller), []
+        for row in episode:
+            rows.append(row)
             self.act(self._twin, row)
+        return rows
 
     def act(self, twin: Controller, row: Row) -> None:
         """Do to `twin` what the C does for this row."""
@@ -79,26 +88,43 @@ class Exercise:
                     self._tell(twin, row)
         elif row.action == "MOVE_TO":
             twin.move_to(self.destination)
-        else:
+        elif row.action == "SET_MAX_STEP":
+            twin.max_step = self.max_step
+        elif row.action != "INIT":
             getattr(twin, row.action.lower())()
 
     def _tell(self, twin: Controller, row: Row) -> None:
         readings = dict(zip(self._plan.readings, row.readings, strict=True)) or None
         twin.tell(row.cost, readings, applied=row.applied if row.applied.size else None)
 
-    def _script(self) -> Iterator[Row]:
-        length = min(max(4 * self._facts.window, _FEWEST_ROWS), _MOST_ROWS)
+    def seeking(self) -> Iterator[Row]:
+        """The first episode: bad samples, an outlier, and nothing else."""
+        yield from self._begin(odd=self._seed > 0)
+        length = min(max(8 * self._facts.window, _FEWEST_ROWS), _MOST_ROWS)
+        yield from self._seek(length, faults=True)
+
+    def operations(self) -> Iterator[Iterator[Row]]:
+        """The other episodes."""
+        yield self._operate()
+        if "start_scan" in self._plan.operations:
+            yield self._scan()
+        if "tell_applied" in self._plan.operations:
+            yield self._stick()
+
+    def _begin(self, odd: bool = True) -> Iterator[Row]:
+        yield self._row("INIT")
+        if odd and self.max_step is not None:
+            yield self._row("SET_MAX_STEP")
         if self._twin.status.paused:
             yield from self._seek(3)
             yield self._row("RESUME")
-        yield from self._seek(length, faults=True)
-        if "start_scan" in self._plan.operations:
-            yield from self._scan()
-        if "tell_applied" in self._plan.operations:
-            yield from self._stick()
-        for action, rows in (("MOVE_TO", length), ("PAUSE", 5), ("RESUME", 25), ("RESET", 10)):
+
+    def _operate(self) -> Iterator[Row]:
+        yield from self._begin()
+        for action in ("PAUSE", "RESUME", "MOVE_TO", "RESET"):
+            yield from self._seek(5 if action == "RESUME" else _BETWEEN)
             yield self._row(action)
-            yield from self._seek(rows)
+        yield from self._seek(_BETWEEN)
 
     def _seek(self, length: int, faults: bool = False) -> Iterator[Row]:
         self._origin = self._twin.estimate
@@ -121,20 +147,25 @@ class Exercise:
     def _scan(self) -> Iterator[Row]:
         """The best point lies below the estimate, since the readings pass their limits above it."""
         low, high = self._facts.low, self._facts.high
+        yield from self._begin()
+        yield from self._seek(_BETWEEN)
         yield self._row("START_SCAN")
         optimum, width = (self._twin.estimate + 2 * low) / 3, np.maximum(high - low, self.swing)
         for _ in range(_LONGEST_EVENT):
             if self._twin.status.scanning:
                 yield self._sample(optimum, width / 2)
-        yield from self._seek(10)
+        yield from self._seek(_BETWEEN)
 
     def _stick(self) -> Iterator[Row]:
-        """The actuator stands far off, until the controller starts again from there."""
-        place = self._precision.rounded(self._twin.estimate - _TO_STUCK * self.swing)
+        """The actuator creeps away, until the controller starts again from there."""
+        yield from self._begin()
+        yield from self._seek(_BETWEEN)
+        origin = self._twin.estimate
         length = max(self._facts.window, _STUCK // self.repeat) + 3
-        for row in self._seek(min(length, _LONGEST_EVENT)):
-            yield row._replace(applied=place)
-        yield from self._seek(10)
+        for k, row in enumerate(self._seek(min(length, _LONGEST_EVENT))):
+            place = origin - (_TO_STUCK + k / length) * self.swing
+            yield row._replace(applied=self._precision.rounded(place))
+        yield from self._seek(_BETWEEN)
 
     def _row(self, action: str, cost: float = 0.0) -> Row:
         probe = self._twin.ask()

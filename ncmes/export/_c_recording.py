@@ -1,6 +1,6 @@
-"""A short run of a controller in Python, for its C to replay as a self-test.
+"""Short runs of a controller in Python, for its C to replay as a self-test.
 
-A law may take a decision that hangs on the last bit, or amplify rounding. So the run is repeated
+A law may take a decision that hangs on the last bit, or amplify rounding. So each run is repeated
 with the state disturbed as rounding would, and only rows on which all agree are kept.
 """
 
@@ -20,49 +20,57 @@ from ._c_precision import SINGLE
 _ATTEMPTS = 8
 _ROWS_A_DISTURBANCE, _ROUNDINGS = 17, 4  # the errors of so many rows add up to some so many
 _WIDEST = 30  # [swings] that the probes may range over; a cost that drives them on is too steep
-_ODD_SHARE = 0.937  # of max_step, which then divides no swing evenly
+_QUIET = 0.01  # of the tolerance: an error that will grow is cut off while it is this small
 
 
 class Recording(NamedTuple):
-    rows: list[Row]
-    repeat: int  # samples for which each cost is told
+    rows: list[Row]  # of several episodes, each of which starts with INIT
     tolerance: Array
-    destination: Array  # of MOVE_TO
-    max_step: Array | None  # to be set before the first row
+    exercise: Exercise
 
 
 def record(controller: Controller, plan: Blueprint, precision: Precision) -> Recording:
-    """Run a copy of `controller` through every kind of event."""
+    """Run copies of `controller` through every kind of event.
+
+    Each kind has an episode, so that a law that soon amplifies rounding still meets them all.
+    """
     attempts, depth = [], first_depth(controller, plan)
     for seed in range(_ATTEMPTS):
-        start, max_step = copy.copy(controller), None
-        if seed and "set_max_step" in plan.operations:
-            max_step = precision.rounded(_ODD_SHARE * np.array(controller.max_step))
-            start.max_step = max_step
-        rng = np.random.default_rng(seed)
-        exercise = Exercise(start, plan, precision, depth, rng)
-        rows, swing = list(exercise.rows()), exercise.swing
-        size, length = np.abs([row.probe for row in rows]).max(axis=0), len(rows)
-        spread = np.maximum(exercise.span / 4, swing)
-        tolerance = 1e-3 * spread + 1e-5 * size if precision.suffix else 1e-9 * (spread + size)
-        recording = Recording(rows, exercise.repeat, tolerance, exercise.destination, max_step)
-        error = _ROUNDINGS * float(np.finfo(np.float32 if precision.suffix else np.float64).eps)
-        for sign in (1, -1):  # one of the two tips a tie the other way
-            del rows[_agreeing(copy.copy(start), exercise, recording, sign * error) :]
-        is_tame = bool((exercise.span <= _WIDEST * swing).all())
-        attempts.append(((len(rows) / length, is_tame), recording))
-        if len(rows) == length and (is_tame or seed >= _ATTEMPTS // 2):
+        exercise = Exercise(controller, plan, precision, depth, seed)
+        rows = exercise.run(exercise.seeking())
+        recording = _reliable(rows, exercise, precision)
+        is_tame = bool((exercise.span <= _WIDEST * exercise.swing).all())
+        attempts.append(((len(recording.rows), is_tame), recording))
+        if len(recording.rows) == len(rows) and (is_tame or seed >= _ATTEMPTS // 2):
             break
         depth *= 1 if is_tame else 0.1
-    return max(attempts, key=lambda attempt: attempt[0])[1]
+    rows, tolerance, exercise = max(attempts, key=lambda attempt: attempt[0])[1]
+    for script in exercise.operations():
+        episode = _reliable(exercise.run(script), exercise, precision)
+        rows, tolerance = rows + episode.rows, np.maximum(tolerance, episode.tolerance)
+    return Recording(rows, tolerance, exercise)
 
 
-def _agreeing(twin: Controller, exercise: Exercise, recording: Recording, error: float) -> int:
-    """For how many rows `twin` keeps well within the tolerance, although it is disturbed."""
-    before, rng = memory(twin), np.random.default_rng(0)
-    for k, row in enumerate(recording.rows):
-        if not (np.abs(twin.ask() - row.probe) <= recording.tolerance / 3).all():
-            return k
+def _reliable(rows: list[Row], exercise: Exercise, precision: Precision) -> Recording:
+    """The first rows of an episode, for as long as rounding does not decide them."""
+    size = np.abs([row.probe for row in rows]).max(axis=0)
+    spread = np.maximum(exercise.span / 4, exercise.swing)
+    tolerance = 1e-3 * spread + 1e-5 * size if precision.suffix else 1e-9 * (spread + size)
+    error = _ROUNDINGS * float(np.finfo(np.float32 if precision.suffix else np.float64).eps)
+    for sign in (1, -1):  # one of the two tips a tie the other way
+        rows = rows[: _agreeing(rows, exercise, tolerance, sign * error)]
+    return Recording(rows, tolerance, exercise)
+
+
+def _agreeing(rows: list[Row], exercise: Exercise, tolerance: Array, error: float) -> int:
+    """For how many rows the controller keeps well within `tolerance`, although it is disturbed."""
+    twin, rng, quiet = copy.copy(exercise.controller), np.random.default_rng(0), 0
+    before = memory(twin)
+    for k, row in enumerate(rows):
+        share = np.max(np.abs(twin.ask() - row.probe) / tolerance)
+        if not share <= 1 / 3:
+            return max(quiet, k // 2)
+        quiet = k + 1 if share <= _QUIET else quiet
         exercise.act(twin, row)
         if k % _ROWS_A_DISTURBANCE == 1:
             now, disturbed = memory(twin), {}
@@ -73,4 +81,4 @@ def _agreeing(twin: Controller, exercise: Exercise, recording: Recording, error:
                     disturbed[name] = value * (1 + inexact * noise)
             before = now | disturbed
             recall(twin, disturbed)
-    return len(recording.rows)
+    return len(rows)

@@ -76,7 +76,7 @@ def export_c(
     export = Export(controller, name, precision(dtype), applied)
     recording = record(export.controller, export.plan, export.precision)
     texts = export.sources()
-    texts[f"test/{name}_test.c"] = export.render("selftest.c", recording=recording)
+    texts[f"test/{name}_test.c"] = export.render("selftest.c", **recording._asdict())
     with writable("directory", directory) as folder, contextlib.ExitStack() as files:
         for file, text in texts.items():
             scratch = files.enter_context(replacing(folder / file))
