@@ -29,7 +29,7 @@ def harvests(changes: dict[str, Any]) -> list[ncmes.Result]:
 
 def best_fixed(result: ncmes.Result) -> float:
     """The share that the best voltage in hindsight harvests, judged on one sample in a hundred."""
-    voltages = np.arange(30.0, 205.5, 0.5)
+    voltages = np.arange(30.0, 206)
     shares = [result.signals[f"sunlit_{k + 1}"][50::100] for k in SHADOWS]
     sunlit = [1, *(ncmes.signals.Samples(np.tile(share, voltages.size), dt=1) for share in shares)]
     sky = ncmes.load_scenario("shaded-string").settings["plant"]
@@ -43,20 +43,21 @@ def spread(shares: list[Any]) -> str:
 
 
 def string(kinds: list[str]) -> None:
-    quick = {
-        f"plant.sunlit.{k}.{key}": value
-        for k in SHADOWS
-        for key, value in (("time_constant", 900), ("edge", 7.5))
+    shades = {
+        "The scenario": {},
+        "Four times as quick": {"time_constant": 75, "edge": 15},
+        "Light shade": {"depth": 0.3},
     }
     rows: dict[str, list[str]] = {}
-    for shade in {}, quick:
+    for settings in shades.values():
+        shade = {f"plant.sunlit.{k}.{key}": v for k in SHADOWS for key, v in settings.items()}
         for kind in kinds:
             for scan in np.inf, 30:
                 results = harvests(shade | {"controller.kind": kind, "controller.scan": scan})
                 label = f"{kind}, " + ("no scan" if scan == np.inf else f"scan={scan}")
                 rows.setdefault(label, []).append(spread([r.efficiency for r in results]))
         rows.setdefault("best fixed voltage", []).append(spread(list(map(best_fixed, results))))
-    header = ["Harvest [%]: mean (worst seed)", "The scenario", "Shade four times as quick"]
+    header = ["Harvest [%]: mean (worst seed)", *shades]
     table(header, ([label, *cells] for label, cells in rows.items()))
 
 

@@ -14,7 +14,8 @@ from ._photovoltaic import CIRCUIT, checked_module
 
 _MOST_MODULES = 40  # a string of 1,500 V has about 30
 _MOST_STEPS = 100  # of a search for a root; halving alone needs fewer
-_TOLERANCE = 1e-10  # of a current [A], or of the voltage across a diode [V]
+_NEAR = 1e-4  # from where one more step of Newton's leaves an error of about 1e-8 [V]
+_ROUNDING = 1e-13  # of a current [A]
 
 
 @named
@@ -94,10 +95,11 @@ def _string(
     light, dark, a, rs, leak, drop = circuit
     voltage, slope, bend = 0.0, 0.0, 0.0
     edge = current * rs - drop  # across the cells' diode, where the bypass takes over
+    at_edge = dark * math.exp(edge / a)
     for given in sunlit:
         share = max(given, 0.0)
         spare, shunt = share * light + dark - current, share * leak
-        if share < weakest or spare <= shunt * edge + dark * math.exp(edge / a):
+        if share < weakest or spare <= shunt * edge + at_edge:
             voltage -= drop
             continue
         # The current is concave in the diode's voltage, so Newton's steps fall to the root.
@@ -106,7 +108,7 @@ def _string(
             forward = dark * math.exp(diode / a)
             step = (spare - forward - shunt * diode) / (forward / a + shunt)
             diode += step
-            if not abs(step) > _TOLERANCE:
+            if not abs(step) > _NEAR:
                 break
         resistance = 1 / (forward / a + shunt)
         voltage += diode - current * rs
@@ -139,10 +141,10 @@ def _power(
         found, slope, _bend = _string(current, circuit, sunlit, 0.0)
         low, high = (current, high) if found > voltage else (low, current)
         step = (voltage - found) / slope if slope else math.inf
-        if abs(found - voltage) < _TOLERANCE or not high - low > _TOLERANCE:
-            break
+        if not (abs(found - voltage) > _NEAR and high - low > _ROUNDING):
+            return voltage * min(max(current + step, low), high)
         current = _next_current(current, step, low, high)
-    return voltage * current
+    return math.nan
 
 
 def _best_voltage(
@@ -154,14 +156,15 @@ def _best_voltage(
         repeated = False
         for j in range(k):
             repeated |= sunlit[j] == sunlit[k]
-        low, high = 0.0, 0.0 if repeated else sunlit[k] * light
+        shorted = sunlit[k] * light / (1 + rs * leak * sunlit[k])  # short of its bypass
+        low, high = 0.0, 0.0 if repeated else shorted
         current, voltage = 0.9 * high, 0.0
         for _ in range(_MOST_STEPS if high > 0 else 0):
             voltage, slope, bend = _string(current, circuit, sunlit, sunlit[k])
             rise = voltage + current * slope
             low, high = (current, high) if rise > 0 else (low, current)
             step = -rise / (2 * slope + current * bend) if slope else math.inf
-            if not min(abs(step), high - low) > _TOLERANCE:
+            if abs(slope * step) < _NEAR or not high - low > _ROUNDING:
                 break
             current = _next_current(current, step, low, high)
         if voltage * current > most:

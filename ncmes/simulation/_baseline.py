@@ -124,7 +124,7 @@ class _Search:
         """The cost, the share past a limit and the overshoots of one run."""
         (plant, seed), steps = draw, self._steps
         fixed = standing(setting, self._c)
-        with Run(fixed, plant, steps, seed, every=steps, limits=self._limits) as run:
+        with Run(fixed, plant, steps, seed, every=steps, limits=self._limits, judged=False) as run:
             run.advance(int(ALLOWANCE * steps))
             if run.outcome == "completed":
                 run.tally.forget()

@@ -38,7 +38,8 @@ class Run:
     """One closed loop, which takes over `controller` and can be advanced in parts.
 
     With `two_threads`, a second thread prepares each chunk while the one before it runs. A
-    `metered` run also sums the squared swing and error, and logs its sums stretch by stretch.
+    `metered` run also sums the squared swing and error, and logs its sums stretch by stretch. One
+    that is not `judged` spares itself the plant's optimum, which may take longer than its cost.
     """
 
     def __init__(
@@ -54,13 +55,17 @@ class Run:
         ideal: bool = False,
         two_threads: bool = False,
         metered: bool = False,
+        judged: bool = True,
     ) -> None:
         self.controller, self.steps, self.every = controller, steps, every
         self._metered, self.amplitude = metered, controller.description.amplitude
         self.wiring = wiring = Wiring(controller.probe.size, controller.description.dt, ideal=ideal)
         wiring.steps = steps
         with wiring.cleanup:  # releases what the plant holds, if setting up fails
-            self._set_up(connect(plant, wiring, controller.probe), stop, limits or {})
+            measured = connect(plant, wiring, controller.probe)
+            if not judged:
+                wiring.references, wiring.optimum, wiring.optimal_cost = [], None, None
+            self._set_up(measured, stop, limits or {})
             self._begin(seed)
             self._cleanup = wiring.cleanup.pop_all()
         self._stride = 1 if self.routine.interpreted else 512

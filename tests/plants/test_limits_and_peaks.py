@@ -112,6 +112,14 @@ def test_a_string_has_one_peak_for_each_level_of_light():
         assert power.max() == pytest.approx(result.mean_optimal_cost, rel=2e-4)
 
 
+def test_no_voltage_beats_the_optimum_under_any_shade():
+    voltage, n = np.linspace(20, 160, 29), 3000
+    sunlit = np.random.default_rng(2).uniform(0, 1, (2, n)) ** [[1], [0.2]]
+    plant = plants.shaded_string([1, *(Samples(np.repeat(s, voltage.size), dt=1) for s in sunlit)])
+    result = open_loop(plant, np.tile(voltage, n))
+    assert (result.cost <= result.optimal_cost * (1 + 1e-7)).all()
+
+
 def test_a_string_in_the_dark_gives_nothing():
     result = open_loop(plants.shaded_string(irradiance=0), [0, 10, 50])
     assert_allclose([result.cost, result.optimal_cost], 0, atol=1e-3)
