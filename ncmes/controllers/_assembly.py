@@ -9,6 +9,7 @@ import numpy as np
 
 from .._checks import Array, brief, count, flag, intervals, number, vector
 from .._kernels import Record
+from ._answer import Answer
 from ._conditioner import Conditioner
 from ._diagnosis import Diagnosis
 from ._law import LARGEST_PROBE, Law, Loop, any_cost, nothing
@@ -103,7 +104,9 @@ def assemble(
         measured=np.zeros(1),
         law=copy.copy(law.state),  # which might otherwise serve two controllers
         loop=loop,
-        diagnosis=Diagnosis(),
+        diagnosis=Diagnosis(
+            self_scaling=flag("self_scaling", law.self_scaling), answer=Answer(last=zeros)
+        ),
         scan=scan,
         readback=Readback(hold=hold, applied=np.zeros(n), offset=zeros),
         anchor=zeros,

@@ -1,15 +1,18 @@
 """Watches any loop for signs of failure, by its probes and costs alone. It changes no probe.
 
-Moves are counted in amplitudes, and costs in swings: the mean size of the change in one step. A
-leg ends when the estimate has moved by more than an amplitude.
+Moves are counted in amplitudes, and costs in swings: the mean size of the cost's change in a step.
+So no threshold depends on a unit. `docs/trouble.md` says what can be seen, and what cannot.
 """
 
 from __future__ import annotations
 
-from .._kernels import Record
-from ._law import SETTLING_WINDOWS, clamp
+from typing import Final
 
-NO_TROUBLE, OUTAGE, FLAT, SLOW_METER, BOUNCING, CLIMBING = range(6)
+from .._kernels import Kept, Record, Short, Vector
+from ._answer import FORGETTING, Answer, correlate, is_late, judge_trial
+from ._law import SETTLING_WINDOWS, Loop, clamp
+
+NO_TROUBLE, OUTAGE, FLAT, SLOW_METER, BOUNCING, CLIMBING, STALLED = range(7)
 # One sentence for each trouble after the first. `{advice}` stands for the field of that name.
 SENTENCES = (
     "A long run of samples was bad, so the sensor or its link has likely failed: restore it, or "
@@ -20,82 +23,165 @@ SENTENCES = (
     "the loop: set hold={advice}.",
     "The estimate bounces over many amplitudes, so the gain is likely too high: "
     "cut it to a tenth, and again if need be.",
-    "The cost has worsened as the estimate moved, so the plant likely lags behind the probes: "
-    "set hold to the samples that the plant takes to settle, or else lower the gain.",
+    "The cost has worsened as the estimate moved, so the plant likely lags, or the gain is too "
+    "high: set hold to the samples that the plant takes to settle, or cut the gain to a tenth.",
+    "The estimate stands on a slope, and the cost answers the probes late, so the plant likely "
+    "lags: set hold to the samples that the plant takes to settle.",
 )
 
-FLAT_STEPS = 64  # without a change: more than random probes give by chance
-ROUNDING = 1e-4  # of the first swing: a cost that faded this far is flat by symmetry
-REGULAR = 8  # changes at even intervals, which show a meter's period
-BOUNCE = 5.0  # [amplitudes]
-CLIMB = 6.0  # [swings]
+OPENING = 2  # windows that set the scales; in the first, no cost came before
+SWING_RATE = 0.25  # of the gap that the swing closes in a window, so it averages a few of them
+SWING_SLACK = 16.0  # the most that it stands above the last window's, so that outliers fade
+LEVEL_GROUND = 0.25  # of the first swing: so little of the slope is left only near the optimum
+SHORT_REST = 7  # [windows] within an amplitude: a self-scaling gain leaves a clear slope sooner
+
+FLAT_STEPS = 64  # without a change: more than any probes give by chance
+LONGEST_AGE = 10**6  # [steps] that are counted
+ROUNDING = 1e-5  # of the first swing: a cost that faded so far is even about the optimum, not stuck
+REGULAR = 8  # changes in a row at even intervals, which a coarse sensor seldom gives
+
+SWAY = 2.0  # [amplitudes] that a healthy centre may stray from its course within a window
+BOUNCE = 4.0  # [amplitudes] of sway beyond that, summed: more than two windows can give
+
+SIGNIFICANT = 0.5  # [swings / amplitude] of rise: noise gives about 0.35, and a slope 1 or more
+CLEAR = 1.0  # [swings] of rise: three times what noise gives
+EXPLICABLE = 24.0  # the most that a slope gives: 3 for a usual sine, if a lag hides 7/8 of it
+FAST = 3.0  # [amplitudes] in a leg: faster than an optimum drifts, or noise drives a loop
+LONGEST_LEG = 2.0  # [amplitudes] that count, so that no single jump of the load makes a climb
+LEAK = 0.125  # [amplitudes] of evidence that another leg takes away, so that chance does not add up
+LOAD = 8.0  # [amplitudes] of evidence that a rise which only a load can explain takes away
+CLIMB = 12.0  # [amplitudes] of evidence: more than a load is likely to mimic
+DESCENT = 8  # legs downhill in a row, which a loop that wanders seldom makes
+SHORT_DESCENT = 3  # the same, which the aliases of a slow meter seldom give
 
 
 class Diagnosis(Record):
-    trouble: int = NO_TROUBLE  # what is wrong
-    advice: float = 0.0  # a number for its sentence
-    benign: bool = False  # whether it is no fault of the loop, as a night is for a solar module
+    """It outlasts a pause or a move, since neither cures a fault."""
 
-    previous: float = 0.0  # the last good cost [cost]
-    steps: float = 0.0  # good ones in this window [steps]
-    total: float = 0.0  # sum of their costs, less `level` [cost]
-    travel: float = 0.0  # sum of the sizes of their changes [cost]
-    age: float = 0.0  # since the cost changed [steps]
-    gap: float = 0.0  # between its last two changes [steps]
-    regular: float = 0.0  # such gaps in a row that were alike
-    last_change: float = 0.0  # its size [cost]
+    self_scaling: Final[bool]  # as in `Law`
+    answer: Answer
 
-    windows: float = 0.0  # so far
-    level: float = 0.0  # mean of the last window [cost]
-    swing: float = 0.0  # over the last few windows [cost]
-    first_swing: float = 0.0  # [cost]
-    foot_swing: float = 0.0  # where the climb began [cost]
-    rise: float = 0.0  # in this leg [cost]
-    height: float = 0.0  # of the climb [swings]
-    bounce: float = 0.0  # [amplitudes]
-    climbing: bool = False
-    found: bool = False  # whether the estimate has been at rest on a cost that answered
+    trouble: Kept[Short] = NO_TROUBLE  # what is wrong
+    advice: Kept[float] = 0.0  # a number for its sentence
+    benign: Kept[bool] = False  # whether it is no fault of the loop, as a solar module's night
+    found: Kept[bool] = False  # whether the loop has found the optimum, and not failed since
+
+    previous: Kept[float] = 0.0  # the last good cost [cost]
+    steps: Kept[float] = 0.0  # good ones in this window [steps]
+    total: Kept[float] = 0.0  # sum of their costs, less `mark` [cost]
+    travel: Kept[float] = 0.0  # sum of the sizes of their changes [cost]
+    age: Kept[Short] = 0  # since the cost changed [steps]
+    gap: Kept[Short] = 0  # between its last two changes [steps]
+    moves: Kept[Short] = 0  # of the probe since the cost changed, up to 2
+    regular: Kept[Short] = 0  # such gaps in a row that were alike, and above 1
+
+    windows: Kept[Short] = 0  # of the opening, so far
+    swing: Kept[float] = 0.0  # over the last few windows in which the cost changed [cost]
+    first_swing: Kept[float] = 0.0  # [cost]
+    bounce: Kept[float] = 0.0  # [amplitudes]
+    mark: Kept[float] = 0.0  # the mean cost when this leg began [cost]
+    evidence: Kept[float] = 0.0  # of a climb [amplitudes]
+    descent: Kept[Short] = 0  # legs downhill since the last one uphill
+    climbing: Kept[bool] = False
 
 
-def observe(d: Diagnosis, cost: float) -> None:
-    """Take in the good cost of one step."""
-    if d.windows + d.steps == 0:
-        d.previous = d.level = cost
-    change = abs(cost - d.previous)
+def observe(d: Diagnosis, cost: float, probe: Vector) -> None:
+    """Take in the good cost of one step, and its probe."""
+    change = cost - d.previous
     d.previous = cost
     d.steps += 1
-    d.total += cost - d.level
-    d.travel += change
-    d.age += 1
-    if change > 0:
-        d.regular = d.regular + 1 if d.age > 1 and abs(d.age - d.gap) <= 1 else 0.0
-        d.gap, d.age, d.last_change = d.age, 0.0, change
+    d.total += cost - d.mark
+    d.travel += abs(change)
+    d.age = min(d.age + 1, LONGEST_AGE)
+    if not d.self_scaling:
+        d.moves = min(d.moves + correlate(d.answer, change, probe), 2)
+    if change != 0:
+        if d.age == 1 or abs(d.age - d.gap) > 1:
+            d.regular = 0
+        elif d.self_scaling or d.moves > 1:  # a law may hold its probe, and so the cost
+            d.regular = min(d.regular + 1, REGULAR)
+        d.gap, d.age, d.moves = d.age, 0, 0
 
 
-def diagnose(d: Diagnosis, stride: float, sway: float, rest: int, hold: int) -> None:
-    """Judge the window that has just ended."""
+def diagnose(d: Diagnosis, loop: Loop, stride: float, rest: int, hold: int) -> None:
+    """Judge the last window. The estimate is `stride` from where it was `rest` windows ago."""
     if d.steps == 0:
         return
-    d.windows += 1
-    d.swing += (d.travel / d.steps - d.swing) / min(d.windows, 4.0)
-    if d.windows <= 8:
-        d.first_swing = d.swing
-    d.level += d.total / d.steps
-    d.rise += d.total / d.steps
-    d.steps = d.total = d.travel = 0.0
-    d.bounce = 0.97 * d.bounce + clamp(sway - 2, 0.0, 2.0)
-    if stride > 1 and d.swing > 0:
-        stride = min(stride, 4.0)
-        if d.height < CLIMB / 2:
-            d.foot_swing = d.swing
-        step = clamp(d.rise / d.swing, -2 * stride, 2 * stride) - 0.3 * stride
-        d.height, d.rise = clamp(d.height + step, 0.0, 4 * CLIMB), 0.0
-        d.climbing |= d.height > CLIMB and d.swing > 2 * d.foot_swing
-        d.climbing &= d.height > CLIMB / 2
-    flat = d.age >= FLAT_STEPS and d.last_change >= ROUNDING * d.first_swing
-    trouble = BOUNCING if d.bounce > BOUNCE else CLIMBING if d.climbing else FLAT if flat else 0
-    if d.regular >= REGULAR and not flat and (trouble > 0 or d.gap > 2):
+    bound = _is_at_bound(loop)
+    level = d.swing < LEVEL_GROUND * d.first_swing
+    sloping = rest <= SHORT_REST if d.self_scaling else d.answer.windows > 1
+    flat = d.age > FLAT_STEPS + 2 * d.gap
+    if d.travel > 0:
+        d.found |= level or (rest > SHORT_REST and (bound or not sloping))
+        swing, rise, flat = d.travel / d.steps, d.total / d.steps, False
+        d.swing = min(d.swing + SWING_RATE * (swing - d.swing), SWING_SLACK * swing)
+        if d.windows < OPENING:
+            d.windows += 1
+            d.swing = d.first_swing = swing
+            d.mark += rise
+        elif stride > 1 or rest % SETTLING_WINDOWS == 0:
+            _weigh_leg(d, rise / d.swing, stride, sloping, bound)
+            d.mark += rise
+    trouble = CLIMBING if d.climbing else NO_TROUBLE
+    if not d.self_scaling:
+        judge_trial(d.answer, d.travel)
+        d.bounce = FORGETTING * d.bounce + clamp(_sway(loop) - SWAY, 0.0, SWAY)
+        stands = d.trouble == STALLED or (rest > SHORT_REST and not bound)
+        if d.bounce > BOUNCE:
+            trouble = BOUNCING
+        elif stands and is_late(d.answer) and not (level or d.climbing or loop.response_time > 0):
+            trouble = STALLED
+    d.found &= trouble == NO_TROUBLE
+    if flat and not d.climbing and d.swing >= ROUNDING * d.first_swing:
+        trouble = FLAT
+    elif d.regular >= REGULAR and not (level and d.descent >= SHORT_DESCENT):
         trouble, d.advice = SLOW_METER, d.gap * hold
-    if d.age == 0:
-        d.found = trouble == 0 and (d.found or rest >= SETTLING_WINDOWS)
-    d.trouble, d.benign = trouble, trouble == FLAT and d.found
+    d.trouble, d.benign = trouble, d.found and trouble == FLAT
+    d.steps = d.total = d.travel = 0.0
+
+
+def _weigh_leg(d: Diagnosis, rise: float, stride: float, sloping: bool, bound: bool) -> None:
+    """A cumulative-sum test for a climb. A leg is a move of over an amplitude, or a long rest.
+
+    A load makes the cost rise too. So a `rise` [swings] counts only if the estimate has moved, the
+    probes show a slope, and that slope can explain it.
+    """
+    length, needed = min(stride, LONGEST_LEG), CLIMB
+    # A climb that is well attested stands until it is undone, since it may end on a plateau.
+    evidence = d.evidence if d.climbing and d.evidence > CLIMB / 4 else d.evidence - LEAK
+    if abs(rise) > EXPLICABLE * max(stride, 1.0):
+        evidence -= LOAD
+    elif stride <= 1:
+        if bound and abs(rise) < CLEAR:  # a bound ended the move, and the rise ended with it
+            evidence, needed = d.evidence, 1.0
+        elif not bound and d.descent > 0:  # it came to rest on the way down
+            evidence = 0.0
+    elif rise > SIGNIFICANT * length:
+        d.descent = 0
+        if sloping or stride > FAST or (bound and rise > CLEAR * length):
+            evidence = d.evidence + length
+    elif rise < -SIGNIFICANT * length:
+        d.descent = min(d.descent + 1, DESCENT)
+        if d.descent == DESCENT:
+            evidence = 0.0
+    d.evidence = clamp(evidence, 0.0, 3 * CLIMB)
+    d.climbing = evidence > (0.0 if d.climbing else needed)
+
+
+def _is_at_bound(loop: Loop) -> bool:
+    """Whether the probes of any parameter that is free reach a bound."""
+    near = False
+    for i in range(loop.inputs):
+        near |= loop.estimate[i] - loop.amplitude[i] < loop.low[i]
+        near |= loop.estimate[i] + loop.amplitude[i] > loop.high[i]
+    return near
+
+
+def _sway(loop: Loop) -> float:
+    """How much farther the centre is from its mean than its net move can explain [amplitudes]."""
+    sway = 0.0
+    for i in range(loop.inputs):
+        if loop.amplitude[i] > 0:
+            beyond = abs(loop.centre[i] - loop.estimate[i]) - abs(loop.move[i])
+            sway = max(sway, beyond / loop.amplitude[i])
+    return sway

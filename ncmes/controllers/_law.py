@@ -133,6 +133,10 @@ class Law:
         Further readings that the law needs.
     unrolled : bool
         Compile apart for each n up to 4, which is faster for a short law.
+    self_scaling : bool
+        Whether the gain follows the cost's spread, so that the estimate cannot bounce, and moves by
+        an amplitude in a few windows just where the cost answers the probes. The diagnosis then
+        reads that from the pace, which takes less time and code.
     """
 
     step: Callable[[Any, Loop], None]
@@ -150,6 +154,7 @@ class Law:
     constraints: Mapping[str, Any] | None = None
     disturbances: Sequence[str] | None = None
     unrolled: bool = False
+    self_scaling: bool = False
 
 
 def clamp(value: float, low: float, high: float) -> float:

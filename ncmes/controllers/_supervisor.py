@@ -15,7 +15,7 @@ from ._law import LARGEST_COST, LARGEST_PROBE, SETTLING_WINDOWS, Loop, clamp
 from ._readback import Readback, command, gives_up, has_arrived, is_good
 from ._scan import IDLE, Scan, count_down, take_scan_sample
 
-_LONGEST_REST = 255  # [windows] that are counted: far past settling, and a short number in C
+_LONGEST_REST = 256  # [windows] that are counted: far past settling, and a short number in C
 
 
 class Supervisor(Record):
@@ -127,7 +127,7 @@ def _learn(s: Supervisor, measured: float) -> int:
 def _step_law(s: Supervisor) -> None:
     loop, conditioner = s.loop, s.loop.conditioner
     if loop.valid:
-        observe(s.diagnosis, s.cost)
+        observe(s.diagnosis, s.cost, loop.probe)
     condition(conditioner, s.cost, loop.valid)
     loop.cost, loop.change = conditioner.cleaned, conditioner.change
     s.step(s.law, loop)
@@ -146,7 +146,7 @@ def _step_law(s: Supervisor) -> None:
 
 def _renew_estimate(s: Supervisor) -> None:
     """Average the centre over the window, and see whether it has come to rest."""
-    loop, stride, sway = s.loop, 0.0, 0.0
+    loop, stride = s.loop, 0.0
     for i in range(loop.inputs):
         mean = loop.estimate[i] + s.total[i] / loop.window
         s.total[i] = 0.0
@@ -161,10 +161,8 @@ def _renew_estimate(s: Supervisor) -> None:
         s.origin[i] = loop.centre[i]
         if loop.amplitude[i] > 0:
             stride = max(stride, abs(loop.estimate[i] - s.anchor[i]) / loop.amplitude[i])
-            beyond = abs(loop.centre[i] - loop.estimate[i]) - abs(loop.move[i])
-            sway = max(sway, beyond / loop.amplitude[i])
-    loop.settled_windows = min(loop.settled_windows + 1, _LONGEST_REST)
-    diagnose(s.diagnosis, stride, sway, loop.settled_windows, s.hold)
+    loop.settled_windows = rest = min(loop.settled_windows + 1, _LONGEST_REST)
+    diagnose(s.diagnosis, loop, stride, rest, s.hold)
     if stride > 1:
         loop.settled_windows = 0
         for i in range(loop.inputs):

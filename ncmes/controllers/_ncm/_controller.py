@@ -220,4 +220,5 @@ class NCM(Controller):
             clip=self.clip,
             waits=False,  # x0 itself may have no good sample
             unrolled=True,
+            self_scaling=self.gain is None and speed == 1,
         )
