@@ -2,7 +2,7 @@
 
 from __future__ import annotations
 
-from collections.abc import Mapping, Sequence
+from collections.abc import Collection, Mapping, Sequence
 from typing import Final
 
 import numpy as np
@@ -69,9 +69,10 @@ class LinearSystem(StateModel):
         self._state, self._output = np.hstack([a, b]), np.hstack([c, d])
         self.dt = None if dt is None else number("dt", dt, above=0)
         self._x0 = vector("x0", x0, n) if n else np.zeros(0)
-        self._names, self._units = [str(name) for name in states or ()], table("units", units)
-        if isinstance(states, str) or len(self._names) not in (0, n):
+        names = () if states is None else states
+        if isinstance(names, str) or not isinstance(names, Collection) or len(names) not in (0, n):
             raise ValueError(f"states={brief(states)} does not fit. Give a list of {n} names.")
+        self._names, self._units = [str(name) for name in names], table("units", units)
         sizes = {"y": self.outputs, "x": n, "u": self.inputs}
         labels = {k: [f"{k}[{i}]" for i in range(size)] for k, size in sizes.items()}
         self._readings = LabelledReadings(readings, labels | {"x": self._names or labels["x"]})

@@ -6,7 +6,17 @@ import numpy as np
 import pytest
 from numpy.testing import assert_allclose
 
-from ncmes import NCM, ODE, LinearSystem, Series, StaticMap, TransferFunction, open_loop, simulate
+from ncmes import (
+    NCM,
+    ODE,
+    LinearSystem,
+    LookupTable,
+    Series,
+    StaticMap,
+    TransferFunction,
+    open_loop,
+    simulate,
+)
 
 
 def first(x):
@@ -29,6 +39,8 @@ def sampled(dt):
         (lambda: simulate(NCM([0], 1, dt=0.1), sampled(0.1), duration=0.25), r"0\.25.*dt=0\.1"),
         (lambda: LinearSystem(np.eye(2), [1, 2, 3], [1, 0]), r"\(2, 2\), \(3, 1\)"),
         (lambda: LinearSystem(-1, 1, 1, states=["a", "b"]), "list of 1 names"),
+        (lambda: LinearSystem(-1, 1, 1, states=1), "list of 1 names"),
+        (lambda: LookupTable([[0, 1]], [0, 1], inputs=1), "Give a list"),
         (lambda: LinearSystem(-1, 1, 1, states=["level"], units={"levl": "m"}), "'level'"),
         (lambda: TransferFunction([1, 0, 0], [1, 1]), "not proper"),
         (lambda: ODE({"a": "1"}, {"b": 0}, "b", 1), r"\['a'\].*\['b'\]"),

@@ -135,11 +135,11 @@ def test_the_implicit_method_follows_a_drive_in_time_with_few_calls():
 
     def driven(t, x):
         calls.append(t)
+        assert len(calls) < 2000
         return -np.array([1e4, 1]) * (x - np.sin(t)) + np.cos(t)
 
     result = open_loop(ODE(driven, [0, 0], lambda x: x.sum(), 1, stiff=True), np.zeros(10))
     assert_allclose(result.cost, 2 * np.sin(np.arange(1, 11)), atol=1e-6)
-    assert len(calls) < 2000
 
 
 def test_a_fast_mode_that_each_input_excites_costs_few_calls():

@@ -3,7 +3,7 @@
 from __future__ import annotations
 
 import functools
-from collections.abc import Mapping, Sequence
+from collections.abc import Collection, Mapping, Sequence
 
 import numpy as np
 from numpy.typing import ArrayLike
@@ -84,7 +84,8 @@ class LookupTable(Model):
             inputs = _input_names(headings, driven) if inputs is None else inputs
         self._axes, grid = checked_grid(axes, values)
         n = len(self._axes) - len(driven)
-        if n < 1 or (inputs is not None and (isinstance(inputs, str) or len(inputs) != n)):
+        listed = isinstance(inputs, Collection) and not isinstance(inputs, str) and len(inputs) == n
+        if n < 1 or not (inputs is None or listed):
             raise ValueError(
                 f"inputs={brief(inputs)} and parameters={driven} do not fit {len(self._axes)} "
                 "axes. Give a list with one input or more, and a parameter for each other axis."
