@@ -97,7 +97,7 @@ def _settle_after_init(cls: type[Immutable]) -> None:
         own.setdefault("_shown", call_text(type(self).__name__, given))
         own["_settled"] = frozenset(own) - before
 
-    cls.__init__ = __init__  # type: ignore[method-assign]
+    cls.__init__ = __init__  # type: ignore[method-assign, assignment]
 
 
 class _FixedList(list[Any]):

@@ -7,6 +7,7 @@ import math
 from statistics import median
 
 import numpy as np
+from numpy.typing import NDArray
 
 from ..._checks import Array
 from ...controllers import BatchedNCM
@@ -21,7 +22,9 @@ _RECENT = 3  # [periods] the median of three survives an outlier
 class Descent:
     """Runs `controller` on the `free` parameters. The others stay as in `x0`."""
 
-    def __init__(self, cost: Cost, controller: BatchedNCM, x0: Array, free: Array) -> None:
+    def __init__(
+        self, cost: Cost, controller: BatchedNCM, x0: Array, free: NDArray[np.bool_]
+    ) -> None:
         self.cost, self.controller, self._x0, self._free = cost, controller, x0, free
         self.periods = 0  # since it met noise
         self.centre_costs: list[float] = []  # the good samples of the last period's centre
@@ -42,7 +45,7 @@ class Descent:
             self.controller.tell(value)
         good, centres = is_good(costs), [len(costs) // 2 - 1, -1]
         self.centre_costs = [float(costs[row]) for row in centres if good[row]]
-        successes = np.count_nonzero(good) - len(self.centre_costs)
+        successes = int(np.count_nonzero(good)) - len(self.centre_costs)
         self.failed = not successes
         self.clear = successes >= (1 if self.controller.fails_by_chance else len(costs) - 2)
         if self.controller.has_met_noise:
