@@ -1,4 +1,4 @@
-"""A loop that fails says so, by ask and tell alone."""
+"""A loop that fails says so, by ask and tell alone, and each remedy that it gives works."""
 
 import numpy as np
 import pytest
@@ -22,53 +22,175 @@ def late(samples, sign=1):
     return cost
 
 
-def slow_meter(period):
-    return late(lambda k: k % period)
+def bowl(u, k):
+    return (u[0] - 1) ** 2
+
+
+def verdicts(controller, cost, steps):
+    """Drive the loop, and return each trouble that it had on the way."""
+    seen = set()
+    for start in range(0, steps, 50):
+        drive(controller, lambda u, k, start=start: cost(u, start + k), 50)
+        seen.add(controller.status.trouble)
+    return seen - {None}
+
+
+def assert_trouble(controller, words):
+    assert words in controller.status.trouble
+    assert not controller.status.settled
+
+
+def assert_well(controller):
+    assert controller.status.settled
+    np.testing.assert_allclose(controller.estimate, 1, atol=0.02)
 
 
 @pytest.mark.parametrize("sign", [1, -1])
 @pytest.mark.parametrize("samples", [lambda k: 6, lambda k: 4 * (k >= 1000)])
 def test_a_loop_that_climbs_names_the_lag(samples, sign):
-    controller = by_hand(0.1, maximize=sign < 0)
+    controller, cured = (by_hand(0.1, maximize=sign < 0, hold=hold) for hold in (1, 7))
     drive(controller, late(samples, sign), 6000)
-    assert "lags" in controller.status.trouble
-    assert not controller.status.settled
+    assert_trouble(controller, "worsened")
+    assert not verdicts(cured, late(samples, sign), 6000)
+    assert_well(cured)
 
 
-def test_a_loop_that_bounces_names_the_gain():
-    controller = ncmes.SPSA([1], 0.1, gain=1.0, bounds=(-5, 5))
-    drive(controller, lambda u, k: 1000 * u[0] ** 2, 1000)
-    assert "gain is likely too high" in controller.status.trouble
-    assert not controller.status.settled
+def test_a_climb_of_a_few_amplitudes_is_seen_on_its_bound():
+    controller = ncmes.NCM([0], 0.2, bounds=(-0.8, 2))
+    drive(controller, late(lambda k: 6), 1500)
+    assert_trouble(controller, "worsened")
 
 
-def test_a_slow_meter_is_named_with_the_hold_that_cures_it():
-    controller, cured = by_hand(), by_hand(hold=6)
-    drive(controller, slow_meter(6), 3000)
-    assert "hold=6" in controller.status.trouble
-    drive(cured, slow_meter(6), 6000)
-    assert cured.status.settled
-    np.testing.assert_allclose(cured.estimate, 1, atol=0.02)
+def test_a_climb_outlasts_a_pause_and_clears_with_the_lag():
+    controller = by_hand()
+    drive(controller, late(lambda k: 6), 2000)
+    controller.pause()
+    drive(controller, bowl, 100)
+    controller.resume()
+    drive(controller, late(lambda k: 6), 1000)
+    assert_trouble(controller, "worsened")
+    drive(controller, bowl, 350)
+    assert controller.estimate[0] < 0  # it need not arrive first
+    assert controller.status.trouble is None
+
+
+def test_a_checkpoint_keeps_the_trouble(tmp_path):
+    controller = by_hand()
+    drive(controller, late(lambda k: 6), 2000)
+    controller.save(tmp_path / "climbing.json")
+    loaded = ncmes.load_controller(tmp_path / "climbing.json")
+    drive(loaded, late(lambda k: 6), 500)
+    assert_trouble(loaded, "worsened")
+
+
+def test_a_loop_that_bounces_names_the_gain_until_it_is_low_enough():
+    # Gradient descent on 1000 u² is stable for gains below 0.001.
+    for gain in (1.0, 0.1, 0.01, 0.0001):
+        controller = ncmes.SPSA([1], 0.1, gain=gain, bounds=(-5, 5))
+        drive(controller, lambda u, k: 1000 * u[0] ** 2, 1000)
+        if gain > 0.001:
+            assert_trouble(controller, "gain is likely too high")
+    # Both probes of a pair then cost the same, which is no frozen sensor.
+    assert controller.status.settled
+    np.testing.assert_allclose(controller.estimate, 0, atol=1e-9)
+
+
+def test_random_probes_that_are_answered_late_are_seen_to_stall():
+    controller, cured = (ncmes.SPSA([0], 0.1, gain=0.01, hold=hold) for hold in (1, 6))
+    drive(controller, late(lambda k: 5), 3000)
+    assert_trouble(controller, "answers the probes late")
+    assert not verdicts(cured, late(lambda k: 5), 9000)
+    assert_well(cured)
+
+
+@pytest.mark.parametrize(("hold", "advice"), [(1, 6), (2, 12), (1, 80)])
+def test_a_slow_meter_is_named_with_the_hold_that_cures_it(hold, advice):
+    rng = np.random.default_rng(0)
+    noise = np.repeat(rng.normal(0, 1e-4, 3000), advice)
+    controller, cured = by_hand(hold=hold), by_hand(hold=advice)
+    for each, steps in (controller, 3000), (cured, 300 * advice):
+        meter = late(lambda k: (k + 1) % advice)
+        drive(each, lambda u, k, meter=meter: meter(u, k) + noise[k + 1], steps)
+    assert_trouble(controller, f"hold={advice}.")
+    assert_well(cured)
 
 
 def test_a_frozen_reading_is_trouble_until_it_thaws():
     controller = by_hand()
     drive(controller, lambda u, k: 7.0, 1000)
-    assert "does not answer the probes" in controller.status.trouble
-    assert not controller.status.settled
-    drive(controller, late(lambda k: 0), 1000)
-    assert controller.status.settled
+    assert_trouble(controller, "does not answer the probes")
+    drive(controller, bowl, 1000)
+    assert_well(controller)
+
+
+def test_a_wider_probe_gets_through_a_coarse_sensor():
+    controller = by_hand(0.001)
+    drive(controller, lambda u, k: round(bowl(u, k), 2), 500)
+    assert_trouble(controller, "raise the amplitude")
+    controller.amplitude = 0.3
+    drive(controller, lambda u, k: round(bowl(u, k), 2), 1500)
+    assert_well(controller)
+
+
+@pytest.mark.parametrize(("night", "benign"), [(0, False), (60, False), (1000, True)])
+def test_a_flat_cost_is_benign_only_after_the_optimum_was_found(night, benign):
+    controller = by_hand(0.1)
+    drive(controller, lambda u, k: bowl(u, k) if k < night else 0.5, 2000)
+    assert_trouble(controller, "does not answer the probes")
+    assert controller._supervisor.diagnosis.benign == benign
+
+
+def test_an_outage_is_trouble_until_the_next_good_sample():
+    controller = by_hand()
+    drive(controller, lambda u, k: bowl(u, k) if k < 500 else np.nan, 1000)
+    assert_trouble(controller, "samples was bad")
+    drive(controller, bowl, 1)
+    assert controller.status.trouble is None
+
+
+NOISE = np.random.default_rng(1).normal(size=10_000)
+HEALTHY = {
+    "an optimum past a bound": lambda u, k: (u[0] - 6) ** 2 + 0.1 * NOISE[k],
+    "a load on a bound": lambda u, k: (u[0] - 6) ** 2 + 0.002 * k,
+    "a rising load": lambda u, k: bowl(u, k) + 0.01 * k,
+    "a drifting optimum": lambda u, k: (u[0] - 1 - 2 * np.sin(k / 1000)) ** 2,
+    "a load that moves the optimum": lambda u, k: (u[0] - 1 + k / 2000) ** 2 + 0.002 * k,
+    "steps of load": lambda u, k: (u[0] - 1 - k // 1000 % 3) ** 2 + 5 * (k // 1000),
+    "heavy noise": lambda u, k: bowl(u, k) + NOISE[k],
+    "dropouts": lambda u, k: bowl(u, k) if NOISE[k] < 0.5 else np.nan,
+}
+
+
+@pytest.mark.parametrize("name", HEALTHY)
+@pytest.mark.parametrize("sign", [1, -1])
+def test_a_healthy_loop_never_has_trouble(name, sign):
+    options = {"bounds": (-5, 5), "maximize": sign < 0}
+    for controller in ncmes.NCM([0], 0.2, **options), ncmes.SPSA([0], 0.2, 0.02, **options):
+        assert not verdicts(controller, lambda u, k: sign * HEALTHY[name](u, k), 5000)
+
+
+@pytest.mark.parametrize("options", [{"scan": 300}, {"max_step": 0.03}, {"fade": 0.1}])
+def test_scans_moves_pauses_and_rate_limits_are_no_trouble(options):
+    controller = by_hand(**options)
+    for start in (4, -5, 5):
+        assert not verdicts(controller, bowl, 1000)
+        controller.pause()
+        assert not verdicts(controller, bowl, 200)
+        controller.resume()
+        controller.move_to([start])
 
 
 @pytest.mark.parametrize("period", [6, 7, 11, 13, 14, 18, 25, 50, 119])
-def test_pulses_bias_nothing(period):
-    controller = by_hand()
-    drive(controller, lambda u, k: (u[0] - 1) ** 2 + 5 * (k % period < 3), 3000)
+@pytest.mark.parametrize("sign", [1, -1])
+def test_pulses_bias_nothing(period, sign):
+    controller = by_hand(maximize=sign < 0)
+    drive(controller, lambda u, k: sign * bowl(u, k) + 5 * (k % period < 3), 3000)
     np.testing.assert_allclose(controller.estimate, 1, atol=0.2)
     assert controller.status.trouble is None
 
 
-def test_a_period_of_four_samples_for_each_parameter_converges():
-    controller = ncmes.NCM([0.1] * 10, 0.05, period=40)
+@pytest.mark.parametrize("n", [8, 10, 20])
+def test_a_period_of_four_samples_for_each_parameter_converges(n):
+    controller = ncmes.NCM([0.1] * n, 0.05, period=4 * n)
     drive(controller, lambda u, k: u @ u, 10_000)
     np.testing.assert_allclose(controller.estimate, 0, atol=0.05)
