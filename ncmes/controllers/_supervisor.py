@@ -10,7 +10,7 @@ from typing import Final
 
 from .._kernels import Code, Kept, Port, Record, Scratch, Short, Vector
 from ._conditioner import condition, recalibrate
-from ._diagnosis import NO_TROUBLE, OUTAGE, Diagnosis, diagnose, observe
+from ._diagnosis import BOUNCING, NO_TROUBLE, OUTAGE, Diagnosis, diagnose, observe
 from ._law import LARGEST_COST, LARGEST_PROBE, SETTLING_WINDOWS, Loop, clamp
 from ._readback import Readback, command, gives_up, has_arrived, is_good
 from ._scan import IDLE, Scan, count_down, take_scan_sample
@@ -121,7 +121,10 @@ def _learn(s: Supervisor, measured: float) -> int:
             _step_law(s)
     if loop.refused:
         return Code.REFUSED
-    return Code.DIVERGED if _has_overflowed(loop) else Code.OK
+    if _has_overflowed(loop):  # if it does so again and again, no window ever ends to be judged
+        s.diagnosis.trouble, s.diagnosis.benign = BOUNCING, False
+        return Code.DIVERGED
+    return Code.OK
 
 
 def _step_law(s: Supervisor) -> None:

@@ -95,6 +95,13 @@ def test_a_loop_that_bounces_names_the_gain_until_it_is_low_enough():
     np.testing.assert_allclose(controller.estimate, 0, atol=1e-9)
 
 
+def test_a_loop_that_keeps_overflowing_names_the_gain(interpreted):
+    controller = ncmes.ClassicalESC([0], 0.1, gain=20.0)
+    drive(controller, bowl, 300)
+    assert controller.status.rejected > 0
+    assert_trouble(controller, "gain is likely too high")
+
+
 def test_random_probes_that_are_answered_late_are_seen_to_stall():
     controller, cured = (ncmes.SPSA([0], 0.1, gain=0.01, hold=hold) for hold in (1, 6))
     drive(controller, late(lambda k: 5), 3000)
