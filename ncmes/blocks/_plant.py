@@ -15,6 +15,7 @@ import numpy as np
 from .._checks import Array, brief
 from .._immutable import Immutable, call_text
 from .._kernels import Code, Port, Record, Routine
+from ._display import plant_html
 from ._solver import Tolerances, solver, strictest, unresolved
 from ._watch import stepping, watched
 from ._wiring import Wiring
@@ -58,6 +59,9 @@ class Plant(Immutable, abc.ABC):
 
     def __rshift__(self, other: Plant) -> Series:
         return Series([self, other])
+
+    def _repr_html_(self) -> str:
+        return plant_html(self, self._parts())
 
     def _parts(self) -> list[Plant]:
         return [self]

@@ -3,6 +3,7 @@
 from __future__ import annotations
 
 import contextlib
+import re
 from collections.abc import Callable, Iterable
 from pathlib import Path
 from typing import Any
@@ -19,8 +20,6 @@ def _key(text: str) -> str | int:
 
 def _columns(_: Any, __: Any, texts: Iterable[str]) -> list[str | int]:
     """A comma separates columns, except within brackets or behind a backslash."""
-    import re
-
     parts = [p for text in texts for p in re.split(r"(?<!\\),(?![^(\[]*[)\]])", text)]
     return [_key(part.replace("\\,", ",").strip()) for part in parts]
 

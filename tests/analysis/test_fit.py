@@ -85,11 +85,25 @@ def test_its_controller_finds_the_optimum(fit):
     assert_allclose(result.estimate[-1], BEST, atol=0.2)
 
 
+def test_an_unknown_disturbance_is_refused(fit):
+    with pytest.raises(ValueError, match="'wind' is not known"):
+        fit.plant_with({"wind": 1})
+
+
 def test_a_fit_shows_itself(fit):
     trace, *sections = fit.plot(Figure(layout="constrained")).axes
     assert_array_equal(trace.lines[1].get_ydata(), fit.predicted)
     assert [ax.get_xlabel() for ax in sections] == ["a", "b"]
     assert "best b" in fit._repr_html_() and "maximum of y" in repr(fit)
+
+
+def test_a_reactors_transients_do_not_bend_its_map():
+    u = np.random.default_rng(1).uniform([3, 70], [6, 95], (20, 2)).repeat(10, axis=0)
+    profit = open_loop(ncmes.plants.williams_otto(noise=0.5), u, dt=180).measured
+    with warnings.catch_warnings(action="ignore"):
+        fit = fitted(logged(u, profit), maximize=True)
+    assert_allclose(fit.optimum, [4.787, 89.70], rtol=0.03)
+    assert fit.optimal_cost == pytest.approx(190.99, rel=0.01)
 
 
 def test_a_historians_export_is_cleaned():
@@ -115,7 +129,7 @@ def test_a_shutdown_is_left_out():
 
 
 def test_a_long_log_of_changes_is_averaged():
-    u = steps(1, 20, 1000)
+    u = steps(1, 13, 1000)
     log = logged(u, lag(10 + (late(u[:, 0], 100) - BEST[0]) ** 2, 200) + noise(len(u)))
     log.loc[log.a.diff() == 0, "a"] = np.nan
     fit = fitted(log)

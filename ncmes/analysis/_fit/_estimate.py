@@ -12,8 +12,9 @@ import numpy as np
 
 from ..._checks import Array
 from . import _faults
+from ._dynamics import time_constant
 from ._log import Log
-from ._model import MOST_STARTS, Model, time_constant
+from ._model import MOST_STARTS, Model
 from ._posterior import Posterior, infer
 from ._search import identify, polish, survey
 

@@ -10,6 +10,7 @@ _WINDOW = 7  # of the running median, which passes over up to three bad values i
 _OUTLYING = 5.0  # standard deviations, which Gaussian noise passes once in two million samples
 _SHORTEST_FREEZE = 8  # rows
 _RARE = 10  # a frozen run of equal values is this many times as long as nine in ten others
+_INSIDE = 0.03  # of its range: an input that is nearer to an end may be at a limit
 _OFF, _RUNNING = 0.2, 0.5  # of a column's median. A shutdown passes quickly between them.
 _DESIGN_LEVELS = 6  # with no more than these, an input near zero may be part of a planned test
 _MOVED = 0.2  # of its range: a move of an input that the cost should show
@@ -70,20 +71,20 @@ def frozen(column: Array, inputs: Array | None = None) -> list[tuple[int, int]]:
         return []
     lengths, changes = np.diff(firsts, append=rows.size), np.diff(values[firsts])
     usual, resolution = np.quantile(lengths, 0.9), abs(changes).min()
-    ranges = None if inputs is None else np.ptp(inputs, axis=0)
-    spans = []
-    for i in np.flatnonzero(lengths >= max(_SHORTEST_FREEZE, _RARE * usual)):
+    far = 0 if inputs is None else _MOVED * np.ptp(inputs, axis=0)
+    low, span, spans = values.min(), np.ptp(values), []
+    for i in np.flatnonzero(lengths >= max(_SHORTEST_FREEZE, _RARE * usual)).tolist():
         first, last = rows[firsts[i]], rows[firsts[i] + lengths[i] - 1]
         reach = firsts[i] - _RARE * usual, firsts[i] + lengths[i] + _RARE * usual
         since, until = np.searchsorted(firsts, reach)
         sides = changes[since:i], changes[i + 1 : until]
-        noisy = any(_is_noisy(side, resolution) for side in sides)
+        noisy = [_is_noisy(side, resolution) for side in sides]
         size = abs(changes[max(i - 1, 0)])
-        if inputs is None:  # an input may rest at a limit
-            stuck = noisy and values.min() < column[first] < values.max()
+        if inputs is None:  # an input may be set to rest, or be at a limit
+            stuck = all(noisy) and _INSIDE < (column[first] - low) / span < 1 - _INSIDE
         else:  # a cost without noise comes to rest in ever smaller steps, and may answer late
-            moved = np.ptp(inputs[first : (first + last) // 2], axis=0) > _MOVED * ranges
-            stuck = noisy or (moved.any() and size > 1e-3 * values.std())
+            moved = np.ptp(inputs[first : (first + last) // 2], axis=0) > far
+            stuck = any(noisy) or (moved.any() and size > 1e-3 * values.std())
         if stuck:
             spans.append((int(first), int(last) + 1))
     return spans

@@ -6,7 +6,6 @@ import math
 from typing import Final, NamedTuple
 
 import numpy as np
-from numpy.typing import ArrayLike
 
 from ..._checks import Array
 from ..._kernels import Code, Port, Record, Routine, Vector
@@ -22,27 +21,12 @@ def delayed(columns: Array, samples: float) -> Array:
     return early + (samples - whole) * (columns.take(rows - 1, axis=0, mode="clip") - early)
 
 
-def lagged(columns: Array, poles: ArrayLike, momentum: float = 0.0) -> Array:
-    """Apply a lag from rest: one pole, or one a column. A `momentum` makes it of second order."""
-    values = np.array(columns, order="C")
-    poles = np.broadcast_to(poles, values.shape[1])
-    Routine(_lag, _Lag(values=values, poles=poles, momentum=momentum))()
-    return values
+def lagged(columns: Array, pole: float, momentum: float = 0.0) -> Array:
+    """Apply a lag from rest. A `momentum` makes it of second order."""
+    from scipy.signal import lfilter
 
-
-class _Lag(Record):
-    values: Port  # filtered in place
-    poles: Final[Vector]
-    momentum: Final[float]
-
-
-def _lag(b: _Lag) -> int:
-    values, poles = b.values, b.poles
-    for k in range(1, values.shape[0]):
-        row, last, earlier = values[k], values[k - 1], values[max(k - 2, 0)]
-        for j in range(row.size):
-            row[j] += poles[j] * (last[j] - row[j]) + b.momentum * (last[j] - earlier[j])
-    return Code.OK
+    denominator = [1, -pole - momentum, momentum] if momentum else [1, -pole]
+    return columns[0] + lfilter([1 - pole], denominator, columns - columns[0], axis=0)
 
 
 class Noise(NamedTuple):
@@ -62,12 +46,12 @@ class Noise(NamedTuple):
         if not self.misfit:
             return np.zeros(moves.size)
         pole = math.exp(-2 / self.fading)
-        return self.misfit * (1 - pole) * lagged(moves[:, None], pole)[:, 0]
+        return self.misfit * (1 - pole) * lagged(moves, pole)
 
     def weights(self, moves: Array) -> Array:
         """The inverse of the whole variance in each row."""
         pole = math.exp(-2 / self.fading)
-        return 1 / (1 + lagged(self.drive(moves)[:, None], pole)[:, 0] / (1 - pole))
+        return 1 / (1 + lagged(self.drive(moves), pole) / (1 - pole))
 
     def whiten(self, columns: Array, used: Array, moves: Array) -> tuple[Array, float]:
         """Return the Kalman filter's scaled innovations, and the noise's log-determinant.

@@ -32,7 +32,7 @@ def prepare(time: Array, values: Array, inputs: int, drivers: int) -> Prepared:
     dt = _sample_period(time, values[:, [*range(inputs), drivers]])
     time, values = _on_grid(time, values, dt)
     driving, measured = values[:, :drivers], values[:, drivers:]
-    empty = np.isnan(values).all(axis=1)
+    empty = np.asarray(np.isnan(values).all(axis=1))
 
     down = _faults.shutdown(_filled(driving, inputs), measured[:, 0])
     for first, end in down:

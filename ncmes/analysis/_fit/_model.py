@@ -23,12 +23,11 @@ from typing import Any, NamedTuple
 import numpy as np
 
 from ..._checks import Array
-from ...blocks import second_order
+from ._dynamics import Dynamics
 from ._filters import Noise, delayed, lagged
 from ._log import Log
 from ._polynomial import Basis
 
-LAGS = ("shared", "own", "output", "transient", "memory")
 MOST_STARTS = 16  # breaks in the log, after which the state is fitted. The rest are waited out.
 
 # Standard deviations of the coefficients before the log is seen, in spreads of the cost.
@@ -40,89 +39,6 @@ _FREE = 100.0  # of the offset
 _LEAST_NOISE = 1e-3
 _NUDGE = 1e-4  # for derivatives
 _MOST_PRODUCTS = 80  # in the memory, which is all that four variables have
-_SETTLED = 4.0  # time constants, after which 2 % of a step is left
-
-
-def time_constant(pole: float) -> float:
-    """[samples]"""
-    return -1 / math.log(pole) if pole > 0 else 0.0
-
-
-@dataclass(frozen=True)
-class Dynamics:
-    """The delay, and the poles of the first-order lags."""
-
-    delay: float = 0.0  # [samples]
-    shared: tuple[float, ...] = ()  # in a row ahead of the map, for all inputs alike
-    own: tuple[float, ...] = ()  # ahead of the map, one for each input
-    output: tuple[float, ...] = ()  # in a row behind the map
-    transient: tuple[float, ...] = ()  # one at most, side by side with all those
-    memory: tuple[float, ...] = ()  # likewise; it stands for both of the memory's lags
-    taps: tuple[float, ...] = ()  # none, or the share that is taken ahead of each output lag
-    resonance: tuple[float, ...] = ()  # none, or log(1 / frequency [rad/sample]) and the damping
-    delays_disturbances: bool = False  # whether the delay stands behind the map
-
-    @property
-    def poles(self) -> list[float]:
-        return [pole for kind in LAGS for pole in getattr(self, kind)]
-
-    def but(self, **changes: Any) -> Dynamics:
-        return dataclasses.replace(self, **changes)
-
-    @property
-    def unknowns(self) -> Array:
-        """The log of each lag's mean delay plus a sample, which is smooth at 0; and the rest."""
-        lags = (-math.log1p(-pole) for pole in self.poles)
-        return np.array([*lags, *self.taps, *self.resonance])
-
-    def with_unknowns(self, unknowns: Array) -> Dynamics:
-        count = len(self.poles)
-        poles = iter((-np.expm1(-unknowns[:count])).tolist())
-        lags = {kind: tuple(next(poles) for _ in getattr(self, kind)) for kind in LAGS}
-        rest, taps = tuple(unknowns[count:].tolist()), len(self.taps)
-        return self.but(**lags, taps=rest[:taps], resonance=rest[taps:])
-
-    def ringing(self, dt: float = 1.0) -> tuple[float, ...]:
-        """None, or the resonance's frequency [rad/s] and its damping."""
-        return self.resonance and (math.exp(-self.resonance[0]) / dt, min(self.resonance[1], 1))
-
-    @property
-    def lag(self) -> float:
-        """The sum of the time constants along the slowest path [samples]."""
-        through = (*self.shared, max(self.own, default=0.0), *self.output)
-        fading = 1 / math.prod(self.ringing()) if self.resonance else 0.0
-        beside = map(time_constant, (*self.transient, *self.memory))
-        return max([sum(map(time_constant, through), fading), *beside])
-
-    @property
-    def settling(self) -> float:
-        """[samples]"""
-        second = sum(map(time_constant, self.memory))
-        return self.delay + _SETTLED * self.lag + 2 * second
-
-    def arriving(self, log: Log) -> Array:
-        """The inputs and the disturbances, behind the delay."""
-        late = log.d if not self.delays_disturbances else delayed(log.d, self.delay)
-        return np.hstack([delayed(log.u, self.delay), late])
-
-    def at_map(self, log: Log) -> Array:
-        """The inputs and the disturbances as they reach the map."""
-        points, n = self.arriving(log), log.u.shape[1]
-        for poles in [*self.shared, *([self.own] if self.own else [])]:
-            points[:, :n] = lagged(points[:, :n], poles)
-        return points
-
-    def filtered(self, columns: Array) -> Array:
-        """The `columns` behind the output filter."""
-        tapped = 0.0
-        for i, pole in enumerate(self.output):
-            tapped = tapped + self.taps[i] * columns if self.taps else tapped
-            columns = lagged(columns, pole)
-        columns = tapped + (1 - sum(self.taps)) * columns if self.taps else columns
-        if not self.resonance:
-            return columns
-        gain, momentum = second_order(*self.ringing())
-        return lagged(columns, 1 - gain, momentum)
 
 
 @dataclass(frozen=True, eq=False)
@@ -154,19 +70,31 @@ class Model:
         return float(np.average(residuals[rows], weights=self.noise.weights(self.moves)[rows]))
 
     def response(self, coefficients: Array) -> Array:
-        """The cost for these coefficients: the map's, the transient's and the starts'."""
-        dynamics, terms = self.dynamics, len(self.basis.exponents)
-        steady = self.basis(dynamics.at_map(self.log)) @ coefficients[:terms, None]
-        rest = np.hstack([*self.passing(), self.starts()])
-        return dynamics.filtered(steady)[:, 0] + rest @ coefficients[terms:]
+        """The cost for these coefficients: the map's, the transients' and the starts'."""
+        return self._responses(coefficients, [self.dynamics])[0]
 
     def slopes(self, coefficients: Array, *, with_delay: bool = False) -> Array:
         """The derivatives of the `response` by the dynamics' unknowns, and last by the delay."""
         dynamics, unknowns = self.dynamics, self.dynamics.unknowns
         nudged = [dynamics.with_unknowns(unknowns + h) for h in _NUDGE * np.eye(unknowns.size)]
         nudged += [dynamics.but(delay=dynamics.delay + _NUDGE)] * with_delay
-        responses = [self.but(dynamics=d).response(coefficients) for d in [dynamics, *nudged]]
-        return (np.array(responses)[1:] - responses[0]).T / _NUDGE
+        responses = self._responses(coefficients, [dynamics.with_unknowns(unknowns), *nudged])
+        return (responses[1:] - responses[0]).T / _NUDGE
+
+    def _responses(self, coefficients: Array, variants: list[Dynamics]) -> Array:
+        """The response with each of these dynamics. What they share is computed once."""
+        ends = np.cumsum([len(self.basis.exponents), self.transient_terms])
+        of_map, of_passing, of_starts = np.split(coefficients, ends)
+        maps, passing, responses = {}, {}, []
+        for each in variants:
+            model = self.but(dynamics=each)
+            if (ahead := (each.delay, each.shared, each.own)) not in maps:
+                maps[ahead] = self.basis(each.at_map(self.log)) @ of_map
+            if (beside := (each.delay, each.transient, each.memory)) not in passing:
+                passing[beside] = np.hstack(model.passing()) @ of_passing if of_passing.size else 0
+            starts = model.starts() @ of_starts
+            responses.append(each.filtered(maps[ahead]) + passing[beside] + starts)
+        return np.array(responses)
 
     def passing(self) -> list[Array]:
         """The regressors that vanish at rest."""
@@ -197,13 +125,14 @@ class Model:
 
     def starts(self) -> Array:
         """How an unknown state dies away, at the start of the log and after each break in it."""
-        rows, lag = np.arange(len(self.log.y)), max(self.dynamics.lag, 0.5)
-        columns = []
-        for start in self.log.breaks[:MOST_STARTS]:
-            age = np.maximum(rows - start + 1 - self.dynamics.delay, 0)
-            fading = (rows >= start) * np.exp(-np.minimum(age / lag, 100))
-            columns += [fading, fading**2]
-        return np.column_stack(columns)
+        size, breaks = len(self.log.y), self.log.breaks[:MOST_STARTS]
+        age = np.maximum(np.arange(size) + 1 - self.dynamics.delay, 0)
+        fading = np.exp(-np.minimum(age / max(self.dynamics.lag, 0.5), 100))
+        columns = np.zeros((size, 2 * len(breaks)), order="F")
+        for i, row in enumerate(breaks):
+            columns[row:, 2 * i] = fading[: size - row]
+            columns[row:, 2 * i + 1] = fading[: size - row] ** 2
+        return columns
 
     def regressors(self) -> Array:
         """The `response` to each coefficient, and last the cost itself."""
@@ -279,7 +208,7 @@ def solve(gram: Array, prior: Array, std: float) -> Solution:
     precision, moment = gram[:-1, :-1] / std**2, gram[:-1, -1] / std**2
     # The second term keeps it positive definite in floating point, where regressors coincide.
     precision[np.diag_indices(prior.size)] += prior**-2 + 1e-12 * precision.diagonal()
-    factor = np.linalg.cholesky(precision)
+    factor: Any = np.linalg.cholesky(precision)
     mean = cho_solve((factor, True), moment, check_finite=False)
     misfit = gram[-1, -1] / std**2 - mean @ moment
     return Solution(mean, factor, misfit / 2 + np.log(factor.diagonal() * prior).sum())

@@ -26,9 +26,11 @@ class Optimum(NamedTuple):
 
 def locate(estimate: Estimate, *, maximize: bool, with_interval: bool = True) -> Optimum:
     from scipy.optimize import Bounds, minimize
+    from scipy.special import stdtrit
 
     basis, log, n = estimate.model.basis, estimate.model.log, estimate.model.log.u.shape[1]
-    maps = (-1 if maximize else 1) * estimate.maps / log.spread
+    sign = -1 if maximize else 1
+    maps = sign * estimate.maps / log.spread
     maps[:, 0] = 0  # an offset would only cost digits
     seen = basis.scaled(estimate.points)
     rest = seen[:, n:].mean(axis=0)
@@ -54,8 +56,14 @@ def locate(estimate: Estimate, *, maximize: bool, with_interval: bool = True) ->
     ones, others = seen[rng.integers(len(seen), size=(2, _CANDIDATES)), :n]
     candidates = np.vstack([ones, ones + rng.random((_CANDIDATES, 1)) * (others - ones)])
     z = best(maps[:1])
-    ends = np.quantile(best(maps[1:]) if with_interval else z, TAILS, axis=0)
-    ends = np.array([np.minimum(ends[0], z[0]), np.maximum(ends[1], z[0])])
+    ends = np.vstack([z, z])
+    if with_interval:
+        low, high = np.quantile(best(maps[1:]), TAILS, axis=0)
+        # The jackknife also sees how the map's own shortcomings move the optimum.
+        jackknifed = best(sign * estimate.posterior.left_out)
+        spare = len(jackknifed) - 1
+        reach = stdtrit(spare, TAILS[1]) * np.sqrt(spare * jackknifed.var(axis=0))
+        ends = np.vstack([np.minimum(low, z - reach), np.maximum(high, z + reach)])
     outward = np.array([[-1], [1]])
     is_open = (ends * outward > _EDGE) | (basis.radius[:n] == 0)
     interval = np.where(is_open, outward * np.inf, basis.centre[:n] + basis.radius[:n] * ends)

@@ -27,6 +27,7 @@ class Posterior:
 
     coefficients: Array  # of the model's response
     draws: Array  # of the map's coefficients, a row each
+    left_out: Array  # the same by the fit without each stretch
     held_out: Array  # each row's prediction by a fit that saw none of its stretch
     residuals: Array  # of the fit to all rows
     std: float  # of the noise
@@ -77,7 +78,7 @@ def infer(model: Model) -> Posterior:
     level = model.level(residuals, model.log.known)
     mean[0] += level
     coefficients = np.where(abs(mean) > _NEGLIGIBLE, mean, 0)[:responding]
-    return Posterior(coefficients, draws, held_out, residuals - level, first.std)
+    return Posterior(coefficients, draws, left_out, held_out, residuals - level, first.std)
 
 
 def _held_out(
@@ -129,7 +130,7 @@ def _sample_priors(
         return prior * np.exp(np.clip(scales @ x, -20, 10))
 
     def energy(x: Array) -> float:
-        return solve(gram, decoded(x), std).score + x @ x / 2
+        return solve(gram, decoded(x), std).score + float(x @ x) / 2
 
     x, strides, kept = np.zeros(scales.shape[1]), np.ones(scales.shape[1]), []
     present = energy(x)

@@ -102,7 +102,7 @@ class Fit:
         if self._disturbances:
             file = disturbance_file(path)
             rows = np.column_stack(list(self._disturbances.values())).tolist()
-            lines = [
+            lines: list[list[Any]] = [
                 ["sample", *(f"d{i}" for i in range(len(self._disturbances)))],
                 *([k, *row] for k, row in enumerate(rows)),
             ]
@@ -144,7 +144,8 @@ class Fit:
         residuals = log.spread * cost.posterior.residuals[log.known]
         some = np.s_[:: -(-log.rows // 2000)]
         for i, name in enumerate(self._inputs):
-            grid, seen = np.linspace(*cost.model.basis.ranges[i], 101), cost.points[some, i]
+            low, high = cost.model.basis.ranges[i]
+            grid, seen = np.linspace(low, high, 101), cost.points[some, i]
             maps = section(cost, self._point, i, grid)
             band = maps[0] + np.quantile(maps[1:] - maps[1:].mean(axis=0), TAILS, axis=0)
             points = np.array([seen, np.interp(seen, grid, maps[0]) + residuals[some]])

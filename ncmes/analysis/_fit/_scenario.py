@@ -16,7 +16,7 @@ from ._optimum import Optimum
 _SWING = 0.08  # of each input's range in the log
 _SAMPLES_PER_LAG = 4  # finer probes gain nothing
 _CYCLE = 12  # probes in the slowest swing, at least; and as many times the plant's mean delay
-_CYCLES = 200  # in a run
+_CYCLES = 100  # in a run, of which the approach takes some 20
 _AUDIBLE = 0.1  # of the larger part of the noise: a smaller part is left out
 
 
@@ -55,7 +55,7 @@ def build_plant(table: Mapping[str, Any], parameters: Mapping[str, SignalLike]) 
         return {**keys, "noise": [white, Coloured(coloured["std"], coloured["time_constant"])]}
 
     readings = {name: with_signals(keys) for name, keys in table.get("readings", {}).items()}
-    return FittedPlant(**with_signals(table) | {"readings": readings}, parameters=parameters)
+    return FittedPlant(**with_signals({**table, "readings": readings}), parameters=parameters)
 
 
 def controller_table(estimate: Estimate, maximize: bool) -> tuple[dict[str, Any], int]:

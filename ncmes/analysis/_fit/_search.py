@@ -9,12 +9,14 @@ from collections.abc import Callable, Iterator
 import numpy as np
 
 from ..._checks import Array
+from ._dynamics import Dynamics
 from ._filters import Noise
 from ._log import Log
-from ._model import Dynamics, Model, Solution, solve
+from ._model import Model, Solution, solve
 from ._polynomial import Basis
 
 _LONGEST = 0.25  # of the log: no delay or time constant is sought beyond that
+_LONGEST_BESIDE = 0.04  # for a transient or a memory, which would otherwise stand in for drift
 _LAG_RATIO = 2.0  # between the time constants of the scan
 # The number of the map's terms and the degree of each variable alone, from the coarsest on. The
 # time that a step takes grows with the square of the terms.
@@ -178,7 +180,9 @@ def _solve(model: Model, *, with_delay: bool = False) -> Model:
 
     dynamics, longest = model.dynamics, _LONGEST * len(model.log.y)
     size, prior, std = dynamics.unknowns.size, model.prior(), model.regress().std
-    limits = [(0, math.log(longest))] * len(dynamics.poles)
+    beside = len(dynamics.transient + dynamics.memory)
+    limits = [(0.0, math.log(longest))] * (len(dynamics.poles) - beside)
+    limits += [(0, math.log1p(_LONGEST_BESIDE * len(model.log.y)))] * beside
     limits += [(-_LARGEST_TAP, _LARGEST_TAP)] * len(dynamics.taps)
     limits += [(-1, math.log(longest)), (_LEAST_DAMPING, 1)] * bool(dynamics.resonance)
     limits += [(0, longest)] * with_delay

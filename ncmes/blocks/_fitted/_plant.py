@@ -85,11 +85,12 @@ class FittedPlant(Plant):
             keys = table(label := f"readings.{name}", given)
             own_noise = as_noise(f"{label}.noise", keys.pop("noise", None))
             self._further[name] = Response(label, keys, *sizes), own_noise
+        self._offered = [*self._parameters, *self._further]  # the names of the readings
         self._optimum = None if optimum is None else vector("optimum", optimum, self.inputs)
         self._best = None if optimal_cost is None else number("optimal_cost", optimal_cost)
         self._cost_name = str(cost_name)
         self._units = {name: str(unit) for name, unit in table("units", units).items()}
-        named = [*self._input_names, *self._parameters, *self._further, "cost", self._cost_name]
+        named = [*self._input_names, *self._offered, "cost", self._cost_name]
         for name in self._units:
             choice("The name in units", name, named)
         self._units.setdefault(self._cost_name, self._units.get("cost", ""))
