@@ -19,6 +19,7 @@ from ._c_precision import SINGLE
 
 _ATTEMPTS = 8
 _ROWS_A_DISTURBANCE, _ROUNDINGS = 17, 4  # the errors of so many rows add up to some so many
+_EARLY = (3, 5, 8, 12)  # further rows to disturb after a start, when an estimator is ill-conditioned
 _WIDEST = 30  # [swings] that the probes may range over; a cost that drives them on is too steep
 _QUIET = 0.01  # of the tolerance: an error that will grow is cut off while it is this small
 
@@ -43,7 +44,7 @@ def record(controller: Controller, plan: Blueprint, precision: Precision) -> Rec
         attempts.append(((len(recording.rows), is_tame), recording))
         if len(recording.rows) == len(rows) and (is_tame or seed >= _ATTEMPTS // 2):
             break
-        depth *= 1 if is_tame else 0.1
+        depth *= 1 if is_tame and seed % 2 == 0 else 0.1  # a gentler cost amplifies less
     rows, tolerance, exercise = max(attempts, key=lambda attempt: attempt[0])[1]
     for script in exercise.operations():
         episode = _reliable(exercise.run(script), exercise, precision)
@@ -65,14 +66,15 @@ def _reliable(rows: list[Row], exercise: Exercise, precision: Precision) -> Reco
 def _agreeing(rows: list[Row], exercise: Exercise, tolerance: Array, error: float) -> int:
     """For how many rows the controller keeps well within `tolerance`, although it is disturbed."""
     twin, rng, quiet = copy.copy(exercise.controller), np.random.default_rng(0), 0
-    before = memory(twin)
+    before, age = memory(twin), 0
     for k, row in enumerate(rows):
         share = np.max(np.abs(twin.ask() - row.probe) / tolerance)
         if not share <= 1 / 3:
             return max(quiet, k // 2)
         quiet = k + 1 if share <= _QUIET else quiet
         exercise.act(twin, row)
-        if k % _ROWS_A_DISTURBANCE == 1:
+        age = age + 1 if row.action == "TELL" else 0
+        if age % _ROWS_A_DISTURBANCE == 1 or age in _EARLY:
             now, disturbed = memory(twin), {}
             for name, value in now.items():
                 inexact = (value != before[name]) & (SINGLE.rounded(value) != value)
