@@ -89,8 +89,11 @@ def _clipped(c: Conditioner, change: float, limit: float) -> float:
     c.spread += size
     c.clipped += 1
     side = 1.0 if change > 0 else -1.0
-    c.clipped_run = c.clipped_run + side if c.clipped_run * side > 0 else side
-    return side * size if c.clipped_run == side else 0.0
+    if c.clipped_run * side > 0:
+        c.clipped_run += side
+        return 0.0
+    c.clipped_run = side
+    return side * size
 
 
 def recalibrate(c: Conditioner) -> None:

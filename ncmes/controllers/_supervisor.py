@@ -32,11 +32,11 @@ class Supervisor(Record):
     max_step: Final[Vector]  # [parameter / sample]
 
     measured: Scratch[Port]  # where a compiled loop puts the cost [cost]
-    law: Record
     loop: Loop
     diagnosis: Diagnosis
     scan: Scan
     readback: Readback
+    law: Record
 
     samples: Kept[int] = 0  # told
     rejected: Kept[int] = 0  # of those, the bad ones

@@ -19,7 +19,12 @@ from ._c_precision import SINGLE
 
 _ATTEMPTS = 8
 _ROWS_A_DISTURBANCE, _ROUNDINGS = 17, 4  # the errors of so many rows add up to some so many
-_EARLY = (3, 5, 8, 12)  # further rows to disturb after a start, when an estimator is ill-conditioned
+_EARLY = (
+    3,
+    5,
+    8,
+    12,
+)  # further rows to disturb after a start, when an estimator is ill-conditioned
 _WIDEST = 30  # [swings] that the probes may range over; a cost that drives them on is too steep
 _QUIET = 0.01  # of the tolerance: an error that will grow is cut off while it is this small
 

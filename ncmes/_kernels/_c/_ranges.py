@@ -83,8 +83,8 @@ class Ranges:
         old = values if is_new else self._range(variable)
         low, high = hull(kind, old, values)
         if self._growths[variable] > _PATIENCE and kind is int:
-            low = low if low == old.low else -_WIDE if low > -_WIDE else -math.inf
-            high = high if high == old.high else _WIDE if high < _WIDE else math.inf
+            low = low if low == old.low else -_WIDE if low >= -_WIDE else -math.inf
+            high = high if high == old.high else _WIDE if high <= _WIDE else math.inf
         if limits := variable.limits:
             low, high = max(low, limits.low), min(high, limits.high)
         if is_new or (low, high) != old:

@@ -46,6 +46,7 @@ def copying(source: Any, target: Expression, kept: bool, *outer: Expression) -> 
         inner = copying(source, element(target, name(counter)), kept, *outer, name(counter))
         return [For(counter, Literal(int, 0), Literal(int, target.type.shape[0]), 1, inner)]
     assert isinstance(target.type, Struct)
+    role = Role.KEPT if kept else Role.STATE
     body: list[Statement] = []
     for label, variable in target.type.fields.items():
         if variable.storage is not Storage.FIELD or variable.final:
@@ -53,35 +54,29 @@ def copying(source: Any, target: Expression, kept: bool, *outer: Expression) -> 
         first, place = _field_of(source, label), name(variable, target)
         if isinstance(entry_type(variable.type), Struct):
             inner = copying(first, place, kept, *outer)
-            if not kept and _may_clear(variable):
+            if _may_clear(variable, role):
                 zeros = [each for each in inner if _sets_zero(each)]
                 inner = [Clear(place, zeros), *(each for each in inner if not _sets_zero(each))]
             body += inner
-        elif target.type.record._fields[label].role is (Role.KEPT if kept else Role.STATE):
+        elif target.type.record._fields[label].role is role:
             body.append(filling(place, _entries(variable, np.array(first), len(outer)), *outer))
     return body
 
 
-def _may_clear(variable: Variable) -> bool:
-    """Whether a restart leaves nothing in this field as it is, but for blank work space."""
+def _may_clear(variable: Variable, copied: Role) -> bool:
+    """Whether all that the records in this field hold is `copied`, or is blank work space."""
     struct = entry_type(variable.type)
     assert isinstance(struct, Struct)
-    for label, each in struct.fields.items():
-        role, is_record = (
-            struct.record._fields[label].role,
-            isinstance(entry_type(each.type), Struct),
-        )
-        if each.storage is not Storage.FIELD:
-            continue
-        if each.final or role not in (Role.STATE, Role.SCRATCH):
+
+    def may_clear(field: Variable) -> bool:
+        role = struct.record._fields[field.name].role
+        if field.final:
             return False
-        if (
-            not _may_clear(each)
-            if is_record
-            else role is Role.SCRATCH and np.any([*each.values.values()])
-        ):
-            return False
-    return True
+        if isinstance(entry_type(field.type), Struct):
+            return _may_clear(field, copied)
+        return role is copied or (role is Role.SCRATCH and not np.any([*field.values.values()]))
+
+    return all(may_clear(each) for each in struct.fields.values() if each.storage is Storage.FIELD)
 
 
 def _sets_zero(statement: Statement) -> bool:

@@ -14,7 +14,7 @@ from __future__ import annotations
 import math
 from typing import Final
 
-from ..._kernels import Record, Vector
+from ..._kernels import Record, Vector, in_c
 from .._law import LARGEST_COST, Loop
 from ._fade import Fade, share_in_use, watch_for_change
 from ._phasors import rotated, sine_of_sum, turn_of_phasor
@@ -105,7 +105,8 @@ def end_window(s: State, loop: Loop) -> None:
         loop.gradient[i] = -loop.move[i] / rate if finite else 0.0
         s.cos_phase[i], s.sin_phase[i] = s.cos_start[i], s.sin_start[i]
     s.angle -= math.tau * math.floor(s.angle / math.tau + 0.5)
-    s.cos_angle, s.sin_angle = math.cos(s.angle), math.sin(s.angle)
+    if not in_c():  # where each step takes them from z
+        s.cos_angle, s.sin_angle = math.cos(s.angle), math.sin(s.angle)
     renew_deviation(s.scaling, loop, s.ramp_rate)
     if not s.scaling.fixed:
         s.gain = scaled_gain(s.scaling)
