@@ -145,8 +145,14 @@ def print_study(header: list[str], rows: list[list[str]], notes: list[str]) -> N
     from rich.console import Console
     from rich.table import Column, Table
 
-    table = Table(*(Column(title, overflow="fold") for title in header), box=box.SIMPLE_HEAD)
+    # A narrow terminal breaks lines between words, and never cuts a number short.
+    widths = [
+        max(map(len, " ".join(cells).split()), default=1)
+        for cells in zip(header, *rows, strict=True)
+    ]
+    columns = [Column(title, min_width=w) for title, w in zip(header, widths, strict=True)]
+    table = Table(*columns, box=box.SIMPLE_HEAD, padding=(0, 1, 0, 0))
     for row in rows:
         table.add_row(*row)
-    Console(markup=False, highlight=False, emoji=False).print(table)
+    Console(markup=False, highlight=False, emoji=False).print(table, crop=False)
     click.echo("\n".join(notes))

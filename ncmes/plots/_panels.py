@@ -17,7 +17,7 @@ if TYPE_CHECKING:
     from matplotlib.legend import Legend
 
 OPTIMUM: dict[str, Any] = {"color": BLACK, "lw": 0.9, "ls": (0, (4, 2))}
-BASELINE: dict[str, Any] = {"color": GREEN, "lw": 1.0, "ls": (0, (5, 1.5, 1, 1.5))}
+BASELINE: dict[str, Any] = {"color": GREEN, "lw": 1.0, "ls": (0, (5, 1.5, 1, 1.5)), "zorder": 1.9}
 LIMIT: dict[str, Any] = {"color": PURPLE, "lw": 1.4, "ls": (0, (1, 1)), "zorder": 3}
 _MOST_APART = 4  # with more parameters than this, they share a panel
 _MOST_STRETCH = 30  # of a logarithmic axis, downwards

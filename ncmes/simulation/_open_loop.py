@@ -52,11 +52,18 @@ def standing(setting: Array, controller: Description) -> Connection:
 
 
 def play(
-    plant: Plant, u: Array, dt: float, *, seed: int = 0, hold: int = 1, ideal: bool = False
+    plant: Plant,
+    u: Array,
+    dt: float,
+    *,
+    seed: int = 0,
+    hold: int = 1,
+    ideal: bool = False,
+    judged: bool = False,
 ) -> Run:
-    """Run through the rows of `u`."""
-    steps = len(u) * hold
-    with Run(_Playback(u, dt, hold), plant, steps, seed_sequence(seed), ideal=ideal) as run:
+    """Run through the rows of `u`. The plant's optimum is followed only if the run is `judged`."""
+    steps, root = len(u) * hold, seed_sequence(seed)
+    with Run(_Playback(u, dt, hold), plant, steps, root, ideal=ideal, judged=judged) as run:
         run.advance(steps)
     return run
 
@@ -84,5 +91,5 @@ def open_loop(plant: Plant, u: ArrayLike, *, dt: float | None = None, seed: int 
     if table.ndim not in (1, 2) or not table.size:
         raise ValueError(f"u has shape {table.shape}. Give one row for each sample.")
     dt = (getattr(plant, "dt", None) or 1.0) if dt is None else dt
-    run = play(plant, table.reshape(len(table), -1), dt, seed=seed)
+    run = play(plant, table.reshape(len(table), -1), dt, seed=seed, judged=True)
     return run.finish()

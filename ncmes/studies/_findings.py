@@ -170,9 +170,12 @@ def overview(study: Findings) -> tuple[list[str], list[list[str]], list[str]]:
     overall = standings(study)
     fates = [key for key in _FATES if key == "diverged" or any(row[key] for row in overall)]
     if len(study.ensembles) > 1 and len(overall) > 1:
-        header = ["controller", "excess cost over the best", "at worst", "mean rank"]
+        known = any(not np.isnan(row["ratio"]) for row in overall)
+        titles = {"ratio": "excess cost over the best", "worst": "at worst"} if known else {}
+        titles["rank"] = "mean rank"
+        header = ["controller", *titles.values()]
         rows, counts = overall, fates + ["wins"] * ("behind_baseline" in study.table[0])
-        cells = [[r["name"], *(figure(r[k]) for k in ("ratio", "worst", "rank"))] for r in rows]
+        cells = [[r["name"], *(figure(r[k]) for k in titles)] for r in rows]
     else:
         shared = [key for key in study.table[0] if all(key in row for row in study.table)]
         cost = "excess_cost" if "excess_cost" in shared else "mean_cost"
@@ -184,7 +187,7 @@ def overview(study: Findings) -> tuple[list[str], list[list[str]], list[str]]:
             for row in [*ranked, *baselines(ranked)]:
                 rows.append(row)
                 cells.append([*map(str, point), row["name"], *(_interval(row, k) for k in titles)])
-    header += [_FATES.get(key, "beats fixed at points") for key in counts]
+    header += [_FATES.get(key, "points ahead of fixed") for key in counts]
     cells = [
         [*own, *(str(row.get(k, "")) for k in counts)] for own, row in zip(cells, rows, strict=True)
     ]
@@ -203,5 +206,5 @@ def _interval(row: dict[str, Any], key: str) -> str:
     if key not in row:
         return ""
     scale = 100 if key.startswith("violations") else 1
-    ends = (figure(scale * row[key + end]) for end in ("", "_low", "_high"))
-    return "{} ({} to {})".format(*ends)
+    value, low, high = (figure(scale * row[key + end]) for end in ("", "_low", "_high"))
+    return value if low == high else f"{value} ({low} to {high})"

@@ -130,7 +130,7 @@ def test_notebooks_show_the_main_figures_and_keep_text_as_text():
     for shown, expected in [
         (result, ["mean cost 0.09", "past heat ≤ 1 100 %", "best fixed setting 0."]),
         (study.ensembles[()][name], ["broke a limit 2 of 2", "mean cost 0.09 (0.09 to 0.09)"]),
-        (study, ["0.09 (0.09 to 0.09) 100 (100 to 100)", "fixed at 0.5", "2 broke a limit."]),
+        (study, ["6 0.09 100 0 2", "fixed at 0.5", "2 broke a limit."]),
     ]:
         page = shown._repr_html_()
         assert [text for text in expected if text not in words(page)] == []
