@@ -16,6 +16,7 @@ from ncmes.analysis import effective_gain
 pytestmark = pytest.mark.filterwarnings("error::UserWarning")
 
 BOWL = StaticMap("(u[0] - 1)**2", 1)
+PULSED = StaticMap(lambda u, t: (u[0] - 1) ** 2 + 5 * (t % 12 < 3), 1)
 HILL = StaticMap("-(u[0] - 1)**2", 1)
 FAN = (3.5 * 0.8 * 4.6 / 135) ** (1 / 3.8)  # where the slope of the fan's steady cost vanishes
 
@@ -162,10 +163,7 @@ def test_a_coarse_sensor_is_pointed_out_unless_noise_dithers_it(resolution):
 @pytest.mark.parametrize(
     ("controller", "plant"),
     [
-        (
-            NCM([0], 0.2, bounds=(-5, 5)),
-            StaticMap(lambda u, t: (u[0] - 1) ** 2 + 5 * (t % 12 < 3), 1),
-        ),
+        (NCM([0], 0.2, bounds=(-5, 5), gain=0.1, clip=None), PULSED),
         (
             ncmes.ClassicalESC([0], 0.2, 0.1, maximize=True),
             HILL >> Sensor(noise=[0.05, ncmes.signals.Sine(0.5, 16)]),
@@ -176,6 +174,11 @@ def test_a_disturbance_in_step_with_the_probes_is_pointed_out_and_cured(controll
     with pytest.warns(RuntimeWarning, match="in step with the probes of parameter 0") as caught:
         simulate(controller, plant, 5000)
     assert_allclose(late_mean(advised(controller, caught), plant, 5000), 1, atol=0.2)
+
+
+@pytest.mark.filterwarnings("error")
+def test_pulses_that_the_clipping_takes_out_are_not():
+    assert_allclose(late_mean(NCM([0], 0.2, bounds=(-5, 5)), PULSED, 5000), 1, atol=0.1)
 
 
 @pytest.mark.filterwarnings("error")
