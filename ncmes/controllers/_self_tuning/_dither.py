@@ -12,13 +12,16 @@ from ._models import DRAG, PULL, Models, has_transients, lag_after, lag_before
 from ._plan import Plan
 
 DWELL = 0.8
-DWELL_A = 1.5
+DWELL_A = 1.3
 DWELL_B = 1.5
 WANDER = 0.005
-REST = 0.2
+REST = 0.25
 STAY = 0.2
-LOW = 0.5
+LOW = 0.4
 COMP = 1.0
+BURST = 0.03
+BURST_X = 3.0
+DWELL_0 = 0.65
 
 
 class Dither(Record):
@@ -27,6 +30,8 @@ class Dither(Record):
     resting: bool = False  # whether 0 stands in for them, which shows the curvature
     wait: int = 0  # until they change [steps]
     pace: float = 1.0  # the longest that they are held in search of a slow response [steps]
+    burst: float = 1.0
+    stretch: float = 1.0
     position: float = 0.0  # the first level, behind the lag that comes before the cost
     speed: float = 0.0  # its last change
     passed: float = 1.0  # its mean square
@@ -46,12 +51,18 @@ def next_levels(d: Dither, b: Models, m: int, lost: bool, shortest: float) -> No
     if d.wait <= 0:
         dwell = DWELL * lag_before(b, m) + DWELL_A * lag_after(b, m)
         if has_transients(b, m):
-            dwell = DWELL_B * (lag_before(b, m) + lag_after(b, m))
-        dwell = max(1.0 if lost else dwell, shortest, min(1 / random_uniform(d.random), d.pace))
+            dwell = d.stretch * DWELL_B * (lag_before(b, m) + lag_after(b, m))
+        dwell = max(
+            DWELL_0 if lost else dwell,
+            DWELL_0,
+            shortest,
+            DWELL_0 * min(1 / random_uniform(d.random), d.pace),
+        )
         if random_uniform(d.random) < WANDER:
             dwell *= 8
         d.wait = max(int(min(dwell, 1e6) * (0.5 + random_uniform(d.random)) + 0.5), 1)
         d.resting = not d.resting and random_uniform(d.random) < REST
+        d.burst = BURST_X if random_uniform(d.random) < BURST else 1.0
         for i in range(b.inputs):
             stays = random_uniform(d.random) < (0.5 if lost else STAY)
             size = min(LOW + random_uniform(d.random), 1.0)
@@ -71,7 +82,7 @@ def shape(d: Dither, p: Plan, widest: float) -> None:
         along = 0.0
         for i in range(n):
             along += p.axes[i, a] * d.levels[i]
-        d.along[a] = min(boost * p.width[a], widest) * along
+        d.along[a] = min(d.burst * boost * p.width[a], widest) * along
     for i in range(n):
         d.offset[i] = 0.0
         for a in range(n):

@@ -20,15 +20,17 @@ Q3 = 1e-9
 Q4 = 1e-5
 L0 = 1e-5
 L1 = 1e-10
-L2 = 1e-6
+L2 = 1.5e-06
 L3 = 1e-13
 L4 = 1e-7
-T0 = 10.0
-T1 = 0.1
+T0 = 3.0
+T1 = 1.0
 T2 = 1e-3
 T3 = 1e-6
 T4 = 1e-2
 AGILITY = 0.5
+AGILITY_L = 0.4
+NORM = 4.0
 BEND = 0.02
 BEND_G = 0.1
 ISO = 0.02
@@ -36,7 +38,7 @@ H_TIME = 0.1
 SIZE_R = 1.0
 BEND_HG = 0.03
 B_Q = 0.1
-LAG_DRIFT = 1e-5
+LAG_DRIFT = 3e-6
 LAG_DOUBT = 0.25
 
 
@@ -57,14 +59,20 @@ def drift(size: int) -> Drift:
 
 
 def adapt(d: Drift, b: Models, m: int, residual: float, spread: float) -> None:
-    """Move each process noise up the likelihood, after the leader's correction."""
-    f, weight = b.filters, AGILITY * residual / spread
-    for p in range(NOISES):
+    """Move each process noise up the likelihood, after model `m` has been corrected."""
+    f, size = b.filters, b.filters.used[m]
+    for p in range(min(NOISES, size)):
         effect = 0.0
-        for k in range(b.lags):
+        for k in range(size):
             effect += f.row[k] * d.sensitivity[p, k]
-        d.noises[p] = clamp(times_exp(d.noises[p], weight * effect), d.least[p], d.most[p])
-        for k in range(b.lags):
+        change = (
+            (AGILITY if p >= POSITION else AGILITY_L)
+            * residual
+            * effect
+            / (spread + NORM * effect * effect)
+        )
+        d.noises[p] = clamp(times_exp(d.noises[p], change), d.least[p], d.most[p])
+        for k in range(size):
             d.sensitivity[p, k] -= f.weighted[k] * effect
         # A filter's gain grows as the root of its process noise.
         for k in range(_first_state(b, p), _first_state(b, p + 1)):

@@ -25,6 +25,8 @@ from ._models import (
     earlier,
     expected,
     follow,
+    lag_after,
+    lag_before,
     mean_square,
     models,
     refine,
@@ -35,14 +37,14 @@ NULL = 0  # the model in which the probes have no effect
 VACANT = -1
 CALIBRATION = 6
 TRIAL = 300
-TAILS = 5.0
+TAILS = 7.0
 NOISE_RATE = 0.04
 ALARM = 1.7
 JUMP = 1.5
 UNREST = 0.5
-PRIOR_G = 4.0
+PRIOR_G = 6.0
 PRIOR_H = 2.0
-PRIOR_B = 1.0
+PRIOR_B = 1.5
 COMMON = 1.0
 FADE = 500.0
 SURGE = 2.5
@@ -50,13 +52,17 @@ SURE = 4.0
 CERTAIN = 30.0
 ODDS = 3.0
 GRACE = 1.0
+PRIOR_P = 1.6
+PRIOR_L = 0.7
+CREDIT = 0.01
 
 
 class Estimator(Record):
     """All that is known about one output. Inside, it counts in `unit`s from `zero`."""
 
     models: Models
-    drift: Drift
+    drift: Drift  # of the leader, and shared by its challengers
+    null_drift: Drift  # NULL has its own, so that only the probes' effect counts as evidence
     misfit: Misfit
     random: Random
     zero: float = 0.0  # [output]
@@ -82,7 +88,8 @@ def estimator(n: int, random: Random) -> Estimator:
     bank, zeros = models(MODELS, n), np.zeros(MODELS)
     return Estimator(
         models=bank,
-        drift=drift(bank.lags),
+        drift=drift(bank.filters.size),
+        null_drift=drift(GRADIENT),
         misfit=misfit(n),
         random=random,
         trial=np.full(MODELS, VACANT),
@@ -136,7 +143,9 @@ def learn(e: Estimator, probe: Vector, square: float, reading: float) -> None:
         if e.trial[m] != VACANT:
             if m != NULL:
                 follow(b, m, 0)
-            if e.silence < HISTORY:
+            if e.silence < HISTORY and m == NULL:
+                pass_step(e.null_drift, b, m, True, e.unrest)
+            elif e.silence < HISTORY:
                 pass_step(e.drift, b, m, m == e.leader, e.unrest)
             if change > 0:
                 e.likelihood[m] = _update(e, m, (reading - e.zero) / e.unit)
@@ -174,7 +183,9 @@ def _update(e: Estimator, m: int, output: float) -> float:
     tail = 1 + surprise * surprise / TAILS
     excess = max(tail * TAILS / (TAILS + 1) - 1, 0.0) * spread
     correct(f, m, surprise * deviation, noise + excess)
-    if m != NULL:
+    if m == NULL:
+        adapt(e.null_drift, b, m, surprise * deviation, spread + excess)
+    else:
         refine(b, m)
     rate = max(NOISE_RATE, 2 / (e.changes + 2))
     b.noise[m] = max(noise * (1 + rate * ((TAILS + 1) * (1 - 1 / tail) - 1)), 1e-20)
@@ -206,7 +217,13 @@ def _score(e: Estimator) -> None:
             if e.trial[m] > GRACE * (e.models.inputs + 2) or e.trial[m] == TRIAL:
                 e.score[m] += clamp(e.likelihood[m] - e.likelihood[e.leader], -ODDS, ODDS)
                 gain = clamp(e.likelihood[m] - e.likelihood[NULL], -ODDS, ODDS)
-                e.evidence[m] = clamp(e.evidence[m] + gain, 0.0, CERTAIN)
+                e.evidence[m] = clamp(
+                    e.evidence[m]
+                    + gain
+                    + (CREDIT if m == e.leader and e.evidence[m] > SURE else 0.0),
+                    0.0,
+                    CERTAIN,
+                )
 
 
 def widen_all(e: Estimator) -> None:
@@ -221,9 +238,12 @@ def widen(e: Estimator, m: int) -> None:
     loosen(f, m, LEVEL, SLOPE, 10 * square, math.inf)
     if m == NULL:
         return
+    loosen(f, m, b.transient, f.size, PRIOR_B * square, math.inf)
+    square *= (
+        1 + PRIOR_L * (lag_before(b, m) + lag_after(b, m))
+    ) ** PRIOR_P  # a lag hides most of a steep slope
     loosen(f, m, GRADIENT, b.rate, PRIOR_G * square, math.inf)
     loosen(f, m, b.hessian, b.lags, PRIOR_H * square / n / n, math.inf)
-    loosen(f, m, b.transient, f.size, PRIOR_B * square, math.inf)
     for k in range(b.hessian + n):  # the inputs are likely to be curved alike
         f.row[k] = 1.0 if k >= b.hessian else 0.0
     disturb(f, m, b.hessian + n, COMMON * square / n)

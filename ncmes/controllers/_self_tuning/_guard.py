@@ -8,21 +8,22 @@ from __future__ import annotations
 
 from ..._kernels import Record, Vector
 from .._law import Loop, clamp
-from ._models import HISTORY
 
-LEASH = 3.0
+LEASH = 2.0
+TRAIL = 8.0
+WAIT = 48.0
 MARGIN = 2.0
 MEMORY = 1000.0
 
 
 class Guard(Record):
     best: Vector  # the centre where the cost was least of late [parameter]
+    trail: Vector  # the centre, as late as the smoothed cost shows it [parameter]
     cost: float = 0.0  # smoothed [cost]
     least: float = 0.0  # that at `best` [cost]
     worst: float = 0.0  # that from which the centre last retreated [cost]
     age: int = 0  # of `best` [steps]
     leash: float = LEASH  # how far the centre may go while the cost rises [swing]
-    beyond: int = 0  # for which it has been further [steps]
     waiting: int = 0  # at `best`, for the cost to come back [steps]
     retreats: float = 0.0  # that have brought it back, fading with time
 
@@ -39,27 +40,27 @@ def watch(g: Guard, loop: Loop, swing: Vector, activity: float, lag: float, step
     """Judge the last `steps`, and say whether the centre has been sent back."""
     square, fade = 0.0, min(steps / MEMORY, 1.0)
     for i in range(loop.inputs):
-        square += ((loop.centre[i] - g.best[i]) / swing[i]) ** 2
+        g.trail[i] += (loop.centre[i] - g.trail[i]) * steps / (steps + lag + TRAIL)
+        square += ((g.trail[i] - g.best[i]) / swing[i]) ** 2
     g.retreats -= fade * g.retreats
     g.leash += fade * (LEASH - g.leash)
     g.age = min(g.age + steps, 1000000)
-    risen = square > g.leash * g.leash and g.cost > g.least + MARGIN * activity
-    g.beyond = min(g.beyond + steps, 1000000) if risen else 0
     if g.waiting > 0:
         g.waiting -= steps
-        if g.cost < (g.least + g.worst) / 2:
-            g.retreats, g.waiting = g.retreats + 1, 0
-        elif g.waiting <= 0:
-            g.leash, g.least = 2 * g.leash, g.cost
-    elif g.beyond > lag + 8:
-        g.worst, g.waiting, g.age = g.cost, HISTORY, 0
+        returned = g.cost < (g.least + g.worst) / 2
+        if g.waiting <= 0 or (returned and square < 0.25):
+            g.retreats += returned
+            g.leash *= 1 if returned else 2
+            g.waiting, g.least = 0, g.cost
+    elif square > g.leash * g.leash and g.cost > g.least + MARGIN * activity:
+        g.worst, g.waiting, g.age = g.cost, int(WAIT + 2 * lag), 0
         for i in range(loop.inputs):
             loop.centre[i] = clamp(g.best[i], loop.low[i], loop.high[i])
         return True
-    elif g.cost < g.least - MARGIN * activity or (g.age > MEMORY and not risen):
+    elif g.cost < g.least - MARGIN * activity or g.age > MEMORY:
         g.least, g.age = g.cost, 0
         for i in range(loop.inputs):
-            g.best[i] = loop.centre[i]
+            g.best[i] = g.trail[i]
     elif square < 0.25:
         g.least = g.cost
     return False

@@ -129,3 +129,22 @@ def add_multiple(f: Filters, m: int, to: int, of: int, times: float) -> None:
     f.factor[m, target + of] += times
     for j in range(of + 1, f.used[m]):
         f.factor[m, target + j] += times * f.factor[m, source + j]
+
+
+def significance(f: Filters, m: int, first: int) -> float:
+    """χ² of the states from `first` on, against zero. It leaves ``U⁻¹ θ`` of those in `row`."""
+    total = 0.0
+    for i in range(f.used[m] - 1, first - 1, -1):
+        f.row[i], start = f.mean[m, i], _start(f, i)
+        for j in range(i + 1, f.used[m]):
+            f.row[i] -= f.factor[m, start + j] * f.row[j]
+        total += f.row[i] * f.row[i] / f.factor[m, start + i]
+    return total
+
+
+def prune(f: Filters, m: int, first: int) -> None:
+    """Drop the states from `first` on, as known to be zero. Call `significance` first."""
+    for i in range(first):
+        for j in range(first, f.used[m]):
+            f.mean[m, i] -= f.factor[m, _start(f, i) + j] * f.row[j]
+    resize(f, m, first)

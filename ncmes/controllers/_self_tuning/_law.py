@@ -17,9 +17,12 @@ from ._selection import compete
 REACH = 2.0
 PACE_UP = 0.2
 PACE_DOWN = 0.03
-PACE_M = 0.0
+PACE_M = 0.005
+PACE_N = 0.002
+STRETCH = 4.0
+STRETCH_R = 1.0
 LONGEST_DWELL = 200.0
-LATE = 0.5
+LATE = 0.4
 TRUST = 4.0
 CAUTION = 2.0
 PACE_R = 30.0
@@ -70,7 +73,7 @@ def _learn(s: State, loop: Loop) -> None:
     e, square = s.estimator, 0.0
     for i in range(loop.inputs):
         if not s.started:
-            s.origin[i] = s.guard.best[i] = loop.centre[i]
+            s.origin[i] = s.guard.best[i] = s.guard.trail[i] = loop.centre[i]
         s.offset[i] = (loop.probe[i] - s.origin[i]) / s.swing[i]
         square += ((loop.probe[i] - loop.centre[i]) / s.swing[i]) ** 2
     s.started = True
@@ -109,8 +112,10 @@ def _may_move(s: State, loop: Loop) -> bool:
     if is_lost(e) or g.waiting > 0:
         d.pace = min(d.pace + PACE_UP * s.interval, LONGEST_DWELL)
         return False
-    if e.misfit.found:
-        d.pace = min(d.pace + PACE_M * s.interval, LONGEST_DWELL)
+    change = (PACE_M if e.misfit.found else -PACE_N) * s.interval
+    d.stretch = clamp(
+        d.stretch + change, 1.0 + STRETCH_R * g.retreats, STRETCH + STRETCH_R * g.retreats
+    )
     d.pace = max(d.pace / (1 + PACE_DOWN * s.interval / (1 + 10 * g.retreats)), 1.0)
     return True
 

@@ -5,7 +5,7 @@ from __future__ import annotations
 import math
 
 from .._random import random_sign, random_uniform
-from ._drift import LAG_DOUBT
+from ._drift import NOISES
 from ._estimator import (
     CALIBRATION,
     CERTAIN,
@@ -19,7 +19,7 @@ from ._estimator import (
     is_running,
     widen,
 )
-from ._kalman import copy_filter, loosen, resize
+from ._kalman import copy_filter, loosen, prune, resize, significance
 from ._misfit import clear, examine
 from ._models import (
     BLEND,
@@ -34,13 +34,14 @@ from ._models import (
     has_transients,
     lag_after,
     lag_before,
+    lateness,
     settle,
 )
 
-WIN = 10.0
+WIN = 12.0
 WIN0 = 1.5
-LOSE = 8.0
-SIMPLE = 2.0
+LOSE = 10.0
+SIMPLE = 3.0
 PRIOR_R = 0.1
 PRIOR_S = 1e-4
 LONGEST_LAG = 50.0
@@ -48,7 +49,14 @@ FIRST_LAG = 5.0
 CALM = 1000.0
 BUSY = 3.0
 YOUTH = 100.0
-DRAG_DOUBT = 1.0
+P_DELAY = 0.5
+PRUNE = 2.0
+PRUNE0 = 6.0
+PRUNE_AGE = 40.0
+P_FAR = 0.3
+LAG0 = 0.25
+SIMPLE_L = 0.7
+SIMPLE_D = 2.0
 
 
 def compete(e: Estimator, steps: int) -> None:
@@ -67,6 +75,7 @@ def compete(e: Estimator, steps: int) -> None:
         if searching or e.unexamined >= HISTORY // 2:
             e.unexamined = 0
             examine(e.misfit)
+            _simplify(e)
         room = MODELS - 1 if searching else BUSY if e.misfit.found else 2 if e.calm > CALM else 0
         if running < room or (searching and e.misfit.found and not _is_tried(e, e.misfit.delay)):
             _challenge(e)
@@ -95,13 +104,21 @@ def _elect(e: Estimator) -> int:
     """Return the number of models that go on, NULL aside."""
     b, best = e.models, e.leader
     margin = WIN0 + (WIN - WIN0) * e.evidence[best] / CERTAIN * e.trial[best] / TRIAL
-    most = margin - SIMPLE * has_transients(b, best)
+    most = margin - _complexity(e, best)
     for m in range(1, MODELS):
-        merit = e.score[m] - SIMPLE * has_transients(b, m)
-        if e.trial[m] != VACANT and merit > max(most, 0.0) and e.evidence[m] > max(margin, SURE):
+        merit = e.score[m] - _complexity(e, m)
+        if (
+            e.trial[m] != VACANT
+            and e.score[m] > 0
+            and merit > most
+            and e.evidence[m] > max(margin, SURE)
+        ):
             best, most = m, merit
     if best != e.leader:
         clear(e.misfit)
+        for p in range(NOISES):
+            for k in range(b.filters.size):
+                e.drift.sensitivity[p, k] = 0.0
     lead, running = e.score[best], 0
     e.evidence[best], e.leader = max(e.evidence[best], e.evidence[e.leader]), best
     for m in range(1, MODELS):
@@ -110,6 +127,21 @@ def _elect(e: Estimator) -> int:
             e.trial[m], e.score[m] = VACANT, 0.0
         running += e.trial[m] != VACANT
     return running
+
+
+def _simplify(e: Estimator) -> None:
+    """Drop the leader's transients if they might be chance, since they call for slow probes."""
+    b, m = e.models, e.leader
+    tried = has_transients(b, m) and e.trial[m] > PRUNE_AGE
+    if tried and significance(b.filters, m, b.transient) < PRUNE * 2 * b.inputs + PRUNE0:
+        prune(b.filters, m, b.transient)
+
+
+def _complexity(e: Estimator, m: int) -> float:
+    """Among many delays one fits by chance, and so do more states. This much is held against it."""
+    b = e.models
+    lags = math.log(1 + lag_before(b, m) + lag_after(b, m))
+    return SIMPLE * has_transients(b, m) + SIMPLE_D * (b.delay[m] > 0) + SIMPLE_L * lags
 
 
 def _challenge(e: Estimator) -> None:
@@ -126,20 +158,21 @@ def _challenge(e: Estimator) -> None:
     if (
         (e.misfit.found or is_lost(e))
         and not _is_tried(e, e.misfit.delay)
-        and (draw < 0.7 or least > -math.inf)
+        and (random_uniform(e.random) < P_DELAY or least > -math.inf)
     ):
         b.delay[m], before, after, transients = e.misfit.delay, 0.0, 0.0, False
-    elif is_lost(e) or draw < 0.25:
+    elif is_lost(e) or random_uniform(e.random) < P_FAR:
         b.delay[m] = (
             0 if random_sign(e.random) > 0 else e.misfit.delay if is_lost(e) else b.delay[m]
         )
         before = lag if random_sign(e.random) > 0 else 0.0
         after = lag - before
-    elif draw < 0.5:
+    elif draw < 0.25:
         after, transients = lag, True
-    elif draw < 0.7:
-        before, after, transients = after, before, has_transients(b, leader)
-    elif draw < 0.85:  # a part of the lag may be a delay, or the other way round
+    elif draw < 0.55:
+        before, after = after, before
+        transients &= has_transients(b, leader)
+    elif draw < 0.75:  # a part of the lag may be a delay, or the other way round
         share = random_uniform(e.random)
         total = b.delay[m] + before + after
         b.delay[m] = min(int(min(1.5 * share, 1.0) * total + 0.5), HISTORY - 2)
@@ -158,7 +191,11 @@ def _challenge(e: Estimator) -> None:
 def _is_tried(e: Estimator, delay: int) -> bool:
     tried = False
     for m in range(1, MODELS):
-        tried |= e.trial[m] != VACANT and e.models.delay[m] == delay
+        tried |= (
+            e.trial[m] != VACANT
+            and e.models.delay[m] == delay
+            and lateness(e.models, m) < delay + 2
+        )
     return tried
 
 
@@ -174,7 +211,7 @@ def _enter(e: Estimator, m: int, source: int, transients: bool) -> None:
     copy_filter(f, m, source)
     resize(f, m, b.lags)
     resize(f, m, f.size if transients else b.transient)
-    loosen(f, m, b.lags, b.transient, LAG_DOUBT, math.inf)
+    loosen(f, m, b.lags, b.transient, LAG0, math.inf)
     widen(e, m)
     oldest = int(min(5 * (lag_before(b, m) + lag_after(b, m)) + 1, HISTORY - 1 - b.delay[m]))
     settle(b, m, oldest)
