@@ -126,7 +126,7 @@ def _check(law: object) -> None:
         raise TypeError(f"law() returned {brief(law)}. Return Law(step, state).")
     if not isinstance(law.state, Record):
         raise TypeError(f"state={brief(law.state)} is not a record. Give an instance of a Record.")
-    for name in ("step", "end_window", "accepts", "explain"):
+    for name in ("step", "end_window", "accepts", "explain", "report"):
         kernel = getattr(law, name)
         if not callable(kernel) and (kernel is not None or name == "step"):
             raise TypeError(f"{name}={brief(kernel)} is not a function. Give one, uncalled.")

@@ -154,7 +154,7 @@ class Controller(RefusesReadings, abc.ABC):
     def status(self) -> Status:
         """The gain, the gradient, bad samples, and whether the loop has settled or is failing."""
         with self._lock:
-            return status(self._supervisor, self._law.troubles)
+            return status(self._supervisor, self._law, self.dt)
 
     @property
     def settings(self) -> dict[str, Any]:

@@ -127,6 +127,9 @@ class Law:
         ``explain(state, cost)`` gives the message for that error.
     troubles : sequence of str
         Sentences for `Status.trouble`, each with a symptom, its likely cause and the remedy.
+    report : callable, optional
+        ``report(state, loop)`` is plain Python, and returns a dict of what the law knows among
+        ``lag`` [steps], ``noise``, ``curvature`` and ``doubt``, for `Status`.
     constraints : dict of str to (low, high), optional
         Readings whose limits the law keeps. A scan stops at them.
     disturbances : sequence of str
@@ -151,6 +154,7 @@ class Law:
     accepts: Callable[[Any, float], bool] | None = None
     explain: Callable[[Any, float], str] | None = None
     troubles: Sequence[str] = ()
+    report: Callable[[Any, Loop], Mapping[str, Any]] | None = None
     constraints: Mapping[str, Any] | None = None
     disturbances: Sequence[str] | None = None
     unrolled: bool = False

@@ -131,6 +131,12 @@ def _is_free(s: State, loop: Loop, i: int) -> bool:
     return abs(loop.centre[i] - bound) > s.lowpass * loop.amplitude[i]
 
 
+def report(s: State, loop: Loop) -> dict[str, Array]:
+    """H in the parameters' own units, with zeros for one that is fixed."""
+    scale = np.where(loop.amplitude > 0, loop.amplitude, np.inf)
+    return {"curvature": s.hessian / np.outer(scale, scale)}
+
+
 @dataclass(eq=False)
 class NewtonESC(Controller):
     """Newton-based extremum seeking, whose rate does not depend on the cost's curvature.
@@ -212,7 +218,7 @@ class NewtonESC(Controller):
             eigenvectors=np.zeros((n, n)),
         )
         window = round(math.tau / beat)
-        return Law(step, state, window=window, end_window=end_window, clip=self.clip)
+        return Law(step, state, window=window, end_window=end_window, clip=self.clip, report=report)
 
     def _first_hessian(self) -> Array:
         n, amplitude = self.inputs, np.asarray(self.amplitude)

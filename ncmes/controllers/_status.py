@@ -4,11 +4,13 @@ from __future__ import annotations
 
 from collections.abc import Sequence
 from dataclasses import dataclass
+from typing import Any
 
 import numpy as np
 
-from .._checks import Array
+from .._checks import Array, choice
 from ._diagnosis import SENTENCES
+from ._law import Law
 from ._readback import STUCK
 from ._scan import IDLE
 from ._supervisor import Supervisor, has_settled
@@ -35,6 +37,15 @@ class Status:
     trouble : str or None
         If the loop is failing: the symptom, its likely cause and the remedy.
     scanning : bool
+    lag : float or None
+        The plant's delay and time constants together [s]. This and the rest are None unless the
+        controller has learnt them.
+    noise : float or None
+        The usual size of the noise on the cost, outliers aside [cost].
+    curvature : ndarray of shape (n, n), or None
+        The cost's Hessian [cost per unit of each two parameters].
+    doubt : ndarray of shape (n,), or None
+        The standard error of the optimum's position, in each parameter's unit.
     """
 
     gain: float
@@ -46,10 +57,14 @@ class Status:
     paused: bool
     trouble: str | None = None
     scanning: bool = False
+    lag: float | None = None
+    noise: float | None = None
+    curvature: Array | None = None
+    doubt: Array | None = None
 
 
-def status(s: Supervisor, troubles: Sequence[str]) -> Status:
-    """Read the status of a controller whose law has these sentences."""
+def status(s: Supervisor, law: Law, dt: float) -> Status:
+    """Read the status of a controller with this law and sample period."""
     loop = s.loop
     return Status(
         gain=float(np.mean(getattr(s.law, "gain", np.nan))),
@@ -60,8 +75,20 @@ def status(s: Supervisor, troubles: Sequence[str]) -> Status:
         settled=has_settled(loop, s.diagnosis),
         scanning=s.scan.due or s.scan.stage != IDLE,
         paused=s.paused,
-        trouble=trouble(s, troubles),
+        trouble=trouble(s, law.troubles),
+        **_learnt(s, law, dt),
     )
+
+
+def _learnt(s: Supervisor, law: Law, dt: float) -> dict[str, Any]:
+    """What the law reports, in seconds and with the cost's own sign."""
+    factors = {"lag": dt * s.hold, "noise": 1.0, "curvature": s.sign, "doubt": 1.0}
+    learnt = {}
+    for name, value in (law.report(s.law, s.loop) if law.report else {}).items():
+        choice("A name in the law's report", name, factors)
+        scaled = factors[name] * np.asarray(value, float)
+        learnt[name] = scaled if scaled.ndim else float(scaled)
+    return learnt
 
 
 def trouble(s: Supervisor, troubles: Sequence[str]) -> str | None:

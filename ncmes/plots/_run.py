@@ -9,13 +9,15 @@ import numpy as np
 from numpy.typing import ArrayLike
 
 from ._panels import BASELINE, OPTIMUM, Panels, panels
-from ._style import GREY, ORANGE, SKY, VERMILION, colour, drawable, frame
+from ._style import GREY, ORANGE, SKY, VERMILION, colour, drawable, frame, plain
 
 if TYPE_CHECKING:
     from matplotlib.axes import Axes
     from matplotlib.figure import Figure
 
 _POINTS = 6000
+_SWING = "swing, rms"
+_STRETCHES, _SHORTEST = 100, 16  # over which it is taken; and their least length [samples]
 
 
 def run(
@@ -32,6 +34,7 @@ def run(
     measured_readings: Mapping[str, ArrayLike] | None = None,
     limits: Mapping[str, tuple[float, float]] | None = None,
     baseline: tuple[ArrayLike, ArrayLike, ArrayLike] | None = None,
+    swing: bool = False,
     figure: Figure | None = None,
 ) -> Figure:
     """Draw probe, estimate and optimum of each parameter over time, and the cost below.
@@ -50,12 +53,14 @@ def run(
         By the same labels, with infinity for an open end.
     baseline : (time, u, cost), optional
         Of the best fixed setting.
+    swing : bool
+        Whether a last panel shows how widely each parameter is probed.
     figure : Figure, optional
         Where to draw, in place of a new figure. On that of another run, both are shown, with
         the readings of the first.
     """
     probes, centres = np.asarray(u), np.asarray(estimate)
-    on = panels(figure, time, probes.shape[1], labels, list(readings or {}))
+    on = panels(figure, time, probes.shape[1], labels, [*(readings or {}), *[_SWING] * swing])
     t = on.scaled(time)
     for i in range(on.inputs):
         if on.apart:
@@ -78,9 +83,25 @@ def run(
         if label in on.readings:
             _line(on, on.readings[label], t, values, "reading", color=ORANGE, lw=1.0)
             _measured(on, on.readings[label], t, values, (measured_readings or {}).get(label))
+    if _SWING in on.readings:
+        _swing(on, t, probes - centres, labels)
     if on.drawn:
         _colour_by_run(on)
     return on.finish()
+
+
+def _swing(on: Panels, t: np.ndarray, offsets: np.ndarray, labels: Sequence[str] | None) -> None:
+    """Draw the standard deviation of the probes about the estimate, stretch by stretch."""
+    ax, count = on.readings[_SWING], max(min(_STRETCHES, len(t) // _SHORTEST), 1)
+    times = [part.mean() for part in np.array_split(t, count)]
+    sizes = np.array([part.std(axis=0) for part in np.array_split(drawable(offsets), count)])
+    for i, size in enumerate(sizes.T):
+        name = plain(labels[i]) if labels else f"u[{i}]"
+        label = f"swing of {name}" if on.apart and not on.drawn else None
+        (line,) = ax.plot(times, np.where(size > 0, size, np.nan), color=colour(i), label=label)
+        vars(line)["_ncmes_series"] = "swing", on.drawn
+    if (sizes > 0).any():
+        ax.set_yscale("log")
 
 
 def _measured(
@@ -107,7 +128,7 @@ def _colour_by_run(on: Panels) -> None:
     for ax in on.axes:
         for line in ax.lines:
             sort, run = _sort(line)
-            if sort in ("probe", "estimate", "cost", "reading"):
+            if sort in ("probe", "estimate", "cost", "reading", "swing"):
                 label = f"run {run + 1}" if sort == "cost" else "_"
                 line.set(color=colour(run), alpha=0.3 if sort == "probe" else None, label=label)
 

@@ -152,7 +152,8 @@ class Result:
     def plot(self, figure: Figure | None = None) -> Figure:
         """Draw probe, estimate and optimum over time, the cost and readings. Returns the figure.
 
-        Give it the figure of another run to see both, each in a colour of its own.
+        Give it the figure of another run to see both, each in a colour of its own. If the
+        controller knows its doubt about the optimum, a last panel shows the swing.
         """
         from ..plots import run
 
@@ -170,6 +171,7 @@ class Result:
             measured_readings={label: self.measured_readings[k] for k, label in labels.items()},
             limits={labels[name]: ends for name, ends in self.limits.items()},
             baseline=(fixed.time, fixed.u, fixed.cost) if (fixed := self.baseline) else None,
+            swing=getattr(getattr(self.controller, "status", None), "doubt", None) is not None,
             figure=figure,
         )
 

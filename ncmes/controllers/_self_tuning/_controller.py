@@ -15,13 +15,31 @@ from ._estimator import estimator
 from ._guard import Guard
 from ._law import TROUBLES, State, step
 from ._plan import plan
+from ._report import report
 
 INTERVAL = 3.0
 
 
 @dataclass(eq=False)
 class SelfTuningESC(Controller):
-    """Extremum seeking that is told only the largest swing, and learns the rest as it runs."""
+    """Extremum seeking that is told only the largest swing, and learns the rest as it runs.
+
+    Kalman filters fit a quadratic behind a delay and lags, and learn the noise and how fast the
+    plant drifts. The centre takes damped Newton steps, and the probes are as wide as the doubt
+    about the optimum. `status` gives the `lag`, `noise`, `curvature` and `doubt`. The manual's page
+    on this controller has the equations and their sources.
+
+    Parameters
+    ----------
+    x0, bounds, maximize, dt, max_step, scan
+        See `Controller`.
+    amplitude : float or array_like, shape (n,)
+        The largest swing that the plant tolerates, in each parameter's own unit.
+    hold : int
+        Samples for which each probe is held. Raise it only if the plant lags by over 50 samples.
+    seed : int
+        Of the random probes.
+    """
 
     amplitude: ArrayLike
     _: KW_ONLY
@@ -44,6 +62,6 @@ class SelfTuningESC(Controller):
             swing=np.where(fitted > 0, fitted, self.amplitude),
             origin=zeros,
             offset=zeros,
-            guard=Guard(best=zeros),
+            guard=Guard(best=zeros, trail=zeros),
         )
-        return Law(step, state, troubles=TROUBLES)
+        return Law(step, state, troubles=TROUBLES, report=report)
