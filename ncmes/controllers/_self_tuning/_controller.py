@@ -2,7 +2,9 @@
 
 from __future__ import annotations
 
+from collections.abc import Mapping, Sequence
 from dataclasses import KW_ONLY, dataclass
+from typing import Any
 
 import numpy as np
 from numpy.typing import ArrayLike
@@ -10,7 +12,10 @@ from numpy.typing import ArrayLike
 from .._base import Controller
 from .._law import Law
 from .._random import seeded
+from .._readings import checked_constraints, checked_names
+from . import _informed
 from ._dither import dither
+from ._effects import effects
 from ._estimator import estimator
 from ._guard import Guard
 from ._law import TROUBLES, State, step
@@ -43,6 +48,8 @@ class SelfTuningESC(Controller):
 
     amplitude: ArrayLike
     _: KW_ONLY
+    constraints: Mapping[str, Any] | None = None
+    disturbances: Sequence[str] | None = None
     seed: int = 0
 
     kind = "self-tuning"
@@ -52,10 +59,14 @@ class SelfTuningESC(Controller):
     def law(self) -> Law:
         n, zeros, fitted = self.inputs, np.zeros(self.inputs), self._fitted_amplitude()
         limited = self.max_step is not None and self.hold == 1
+        limits = checked_constraints(self.constraints)
+        names = checked_names("disturbances", self.disturbances, list(limits))
+        if self.constraints is not None:
+            self.constraints = limits
         state = State(
             interval=int(INTERVAL) + n // 2,
             max_step=np.asarray(self.max_step) if limited else np.full(n, np.inf),
-            estimator=estimator(n, seeded(self.seed + 1)),
+            estimator=estimator(n, seeded(self.seed + 1), effects(len(names), n).applied.size),
             plan=plan(n),
             hold=self.hold,
             dither=dither(n, seeded(self.seed)),
@@ -64,4 +75,13 @@ class SelfTuningESC(Controller):
             offset=zeros,
             guard=Guard(best=zeros, trail=zeros),
         )
-        return Law(step, state, troubles=TROUBLES, report=report)
+        if not limits and not names:
+            return Law(step, state, troubles=TROUBLES, report=report)
+        return Law(
+            _informed.step,
+            _informed.informed(state, list(limits.values()), len(names), self.seed + 2),
+            troubles=_informed.TROUBLES,
+            report=lambda s, loop: report(s.plain, loop),
+            constraints=limits,
+            disturbances=names,
+        )

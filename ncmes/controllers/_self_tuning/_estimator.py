@@ -79,16 +79,21 @@ class Estimator(Record):
     score: Vector  # its log-likelihood, less the leader's
     evidence: Vector  # its log-likelihood of late, less that of NULL
     likelihood: Scratch[Vector]  # the logarithm of that for the last reading
+    # The leader's last correction, from which the effects of disturbances are learnt.
+    row: Scratch[Vector]  # φ
+    gain: Scratch[Vector]  # Kalman's
+    residual: Scratch[float] = 0.0  # [unit]
+    spread: Scratch[float] = 0.0  # its variance [unit²]
     calm: int = 0  # since a model last entered [steps]
     unexamined: int = 0  # since the residuals were last tested [steps]
 
 
-def estimator(n: int, random: Random) -> Estimator:
+def estimator(n: int, random: Random, effects: int = 0) -> Estimator:
     """An estimator for n inputs, which knows nothing yet."""
     bank, zeros = models(MODELS, n), np.zeros(MODELS)
     return Estimator(
         models=bank,
-        drift=drift(bank.filters.size),
+        drift=drift(bank.filters.size, effects),
         null_drift=drift(GRADIENT),
         misfit=misfit(n),
         random=random,
@@ -96,6 +101,8 @@ def estimator(n: int, random: Random) -> Estimator:
         score=zeros,
         evidence=zeros,
         likelihood=zeros,
+        row=np.zeros(bank.lags),
+        gain=np.zeros(bank.lags),
     )
 
 
@@ -190,6 +197,9 @@ def _update(e: Estimator, m: int, output: float) -> float:
     rate = max(NOISE_RATE, 2 / (e.changes + 2))
     b.noise[m] = max(noise * (1 + rate * ((TAILS + 1) * (1 - 1 / tail) - 1)), 1e-20)
     if m == e.leader:
+        e.residual, e.spread = residual, spread
+        for k in range(b.lags):
+            e.row[k], e.gain[k] = f.row[k], f.weighted[k]
         adapt(e.drift, b, m, surprise * deviation, spread + excess)
         correlate(e.misfit, b, clamp(surprise, -2.0, 2.0))
         _heed_jump(e, surprise, deviation)

@@ -78,6 +78,16 @@ def variance(f: Filters, m: int, first: int, end: int) -> float:
     return total
 
 
+def covariance(f: Filters, m: int, i: int, j: int) -> float:
+    """Of two states: an entry of ``U D Uᵀ``."""
+    total = 0.0
+    for k in range(max(i, j), f.used[m]):
+        left = 1.0 if k == i else f.factor[m, _start(f, i) + k]
+        right = 1.0 if k == j else f.factor[m, _start(f, j) + k]
+        total += left * f.factor[m, _start(f, k) + k] * right
+    return total
+
+
 def correct(f: Filters, m: int, residual: float, noise: float) -> None:
     """Bierman's update for a measurement of ``φᵀ θ``. Call `variance` on all of φ first."""
     used, total, inverse = f.used[m], noise, 1 / noise
@@ -120,6 +130,13 @@ def loosen(f: Filters, m: int, first: int, end: int, amount: float, most: float)
     for i in range(first, min(end, f.used[m])):
         at = _start(f, i) + i
         f.factor[m, at] = max(min(f.factor[m, at] + amount, most), f.factor[m, at])
+
+
+def fade(f: Filters, m: int, share: float, most: float) -> None:
+    """Forget exponentially: let each entry of D grow by this `share`, up to `most`."""
+    for i in range(f.used[m]):
+        at = _start(f, i) + i
+        f.factor[m, at] = min(f.factor[m, at] * (1 + share), most)
 
 
 def add_multiple(f: Filters, m: int, to: int, of: int, times: float) -> None:

@@ -52,24 +52,25 @@ class State(Record):
     widest: float = 1.0  # the amplitude now [swing]
     origin: Vector  # of the models [parameter]
     offset: Scratch[Vector]  # from it [swing]
+    shortest: float = 0.0  # for which other outputs need a level to be held [steps]
     started: bool = False  # whether there has been a cost
     elapsed: int = 0  # since the last plan [steps]
     lost: int = 0  # for which no model has fitted, up to PATIENCE [steps]
 
 
 def step(s: State, loop: Loop) -> None:
-    _learn(s, loop)
+    learn_cost(s, loop)
     s.elapsed += 1
     if s.elapsed >= s.interval:
         s.elapsed = 0
-        _review(s, loop)
-        if _may_move(s, loop):
-            _move_centre(s, loop)
-        _report(s, loop)
-    _place_probe(s, loop)
+        review(s, loop)
+        if may_move(s, loop):
+            move_centre(s, loop)
+        write_trouble(s, loop)
+    place_probe(s, loop)
 
 
-def _learn(s: State, loop: Loop) -> None:
+def learn_cost(s: State, loop: Loop) -> None:
     e, square = s.estimator, 0.0
     for i in range(loop.inputs):
         if not s.started:
@@ -81,7 +82,7 @@ def _learn(s: State, loop: Loop) -> None:
     smooth(s.guard, loop.cost, 0.0 if e.leader == NULL else e.unit * e.activity)
 
 
-def _review(s: State, loop: Loop) -> None:
+def review(s: State, loop: Loop) -> None:
     """Move the models to the centre, let the best of them lead, and plan by it."""
     e, p, s.widest = s.estimator, s.plan, NARROWEST
     for i in range(loop.inputs):
@@ -97,12 +98,14 @@ def _review(s: State, loop: Loop) -> None:
     for i in range(loop.inputs):
         slope, near = e.models.filters.mean[e.leader, GRADIENT + i], NARROWEST * s.swing[i]
         loop.gradient[i] = slope * e.unit / s.swing[i]
-        gap = loop.centre[i] - loop.low[i] if slope > 0 else loop.high[i] - loop.centre[i]
+        gap = (
+            loop.centre[i] - loop.low[i] if slope + p.tilt[i] > 0 else loop.high[i] - loop.centre[i]
+        )
         p.freedom[i] = FIXED if loop.amplitude[i] == 0 else PRESSED if gap <= near else FREE
     make_plan(p, e.models, e.leader, is_lost(e), s.widest)
 
 
-def _may_move(s: State, loop: Loop) -> bool:
+def may_move(s: State, loop: Loop) -> bool:
     """Consult the guard, and probe more slowly while there is no model to act on."""
     e, d, g = s.estimator, s.dither, s.guard
     lag = lateness(e.models, e.leader)
@@ -120,7 +123,7 @@ def _may_move(s: State, loop: Loop) -> bool:
     return True
 
 
-def _move_centre(s: State, loop: Loop) -> None:
+def move_centre(s: State, loop: Loop) -> None:
     """Take as much of the planned step as the lag and the evidence allow."""
     e, p, square = s.estimator, s.plan, 0.0
     for i in range(loop.inputs):
@@ -134,8 +137,8 @@ def _move_centre(s: State, loop: Loop) -> None:
         loop.centre[i] = clamp(loop.centre[i] + move, loop.low[i], loop.high[i])
 
 
-def _place_probe(s: State, loop: Loop) -> None:
-    e, d, travel = s.estimator, s.dither, 0.0
+def place_probe(s: State, loop: Loop) -> None:
+    e, d, travel = s.estimator, s.dither, s.shortest
     for i in range(loop.inputs):
         travel = max(travel, 2 * s.plan.width[i] * s.swing[i] / s.max_step[i])
     next_levels(d, e.models, e.leader, is_lost(e), travel)
@@ -146,7 +149,7 @@ def _place_probe(s: State, loop: Loop) -> None:
         loop.target[i] = clamp(goal, loop.probe[i] - s.max_step[i], loop.probe[i] + s.max_step[i])
 
 
-def _report(s: State, loop: Loop) -> None:
+def write_trouble(s: State, loop: Loop) -> None:
     """Write the lag and any trouble. The `hold` that is advised brings the lag to ten steps."""
     e, lost = s.estimator, is_lost(s.estimator)
     lag = lateness(e.models, e.leader)

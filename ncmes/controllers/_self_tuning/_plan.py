@@ -25,8 +25,15 @@ FREE, PRESSED, FIXED = range(3)  # an input may be pressed on a bound, or lie be
 
 
 class Plan(Record):
+    # What limits add to the model, which makes it the Lagrangian.
+    tilt: Vector  # to g [unit / swing]
+    bend: Matrix  # to H [unit / swing²]
+    tilt_covariance: Matrix  # [unit² / swing²]
+    bend_variance: float = 0.0  # [unit² / swing⁴]
+
+    damped: Vector  # the curvature by which a slope along each axis is divided [unit / swing²]
     step: Scratch[Vector]  # to the model's optimum, damped [swing]
-    freedom: Scratch[Vector]  # of each input: FREE, PRESSED or FIXED
+    freedom: Vector  # of each input: FREE, PRESSED or FIXED
     curvature: Scratch[Matrix]  # H, and then its eigenvalues [unit / swing²]
     axes: Matrix  # its eigenvectors, as columns
     width: Vector  # of the probes along each [swing]
@@ -36,6 +43,10 @@ class Plan(Record):
 def plan(n: int) -> Plan:
     zeros = np.zeros(n)
     return Plan(
+        tilt=zeros,
+        bend=np.zeros((n, n)),
+        tilt_covariance=np.zeros((n, n)),
+        damped=zeros,
         step=zeros,
         freedom=zeros,
         curvature=np.eye(n),
@@ -51,26 +62,29 @@ def make_plan(p: Plan, b: Models, m: int, lost: bool, widest: float) -> None:
     mean, total = 0.0, 0.0
     for i in range(n):
         p.step[i] = 0.0
-        mean += abs(curvature(b, m, i, i)) / n
+        mean += abs(curvature(b, m, i, i) + p.bend[i, i]) / n
         for j in range(n):  # an input that is not free becomes an axis of its own
             coupled = i == j or p.freedom[i] + p.freedom[j] == FREE
-            p.curvature[i, j] = curvature(b, m, i, j) if coupled else 0.0
+            p.curvature[i, j] = curvature(b, m, i, j) + p.bend[i, j] if coupled else 0.0
     diagonalise(p.curvature, p.axes, SWEEPS)
     for a in range(n):
-        slope, curved = 0.0, p.curvature[a, a]
+        slope, curved, added = 0.0, p.curvature[a, a], 0.0
         for i in range(n):
             f.row[GRADIENT + i] = p.axes[i, a]
-            slope += p.axes[i, a] * f.mean[m, GRADIENT + i]
+            slope += p.axes[i, a] * (f.mean[m, GRADIENT + i] + p.tilt[i])
+            for j in range(n if p.bend_variance > 0 else 0):
+                added += p.axes[i, a] * p.tilt_covariance[i, j] * p.axes[j, a]
         for k in range(len(b.rows)):
             product = p.axes[b.rows[k], a] * p.axes[b.columns[k], a]
             f.row[b.hessian + k] = product if k < n else 2 * product
-        slope_doubt = math.sqrt(variance(f, m, GRADIENT, b.rate))
-        curved_doubt = math.sqrt(variance(f, m, b.hessian, b.lags))
+        slope_doubt = math.sqrt(variance(f, m, GRADIENT, b.rate) + max(added, 0.0))
+        curved_doubt = math.sqrt(variance(f, m, b.hessian, b.lags) + p.bend_variance)
+        damped = abs(curved) + STEP_H * curved_doubt + STEP_G * slope_doubt + STEP_MEAN * mean
+        p.damped[a] = 0.0 if p.freedom[a] == FIXED else damped
         if p.freedom[a] == FREE:
             sure = curved - WIDTH_H * curved_doubt
             p.doubt[a] = slope_doubt / sure if sure > 0 else math.inf
             width = (WIDTH * slope_doubt + WIDTH_G * abs(slope)) / sure if sure > 0 else widest
-            damped = abs(curved) + STEP_H * curved_doubt + STEP_G * slope_doubt + STEP_MEAN * mean
             for i in range(n):
                 p.step[i] -= slope / damped * p.axes[i, a]
         else:  # there a probe costs in proportion to its width, and only the slope's sign matters
