@@ -26,4 +26,4 @@ if __name__ == "__main__":
     draw(HERE.parents[1] / "README.md", "result.plot()", "first-result.png")
     draw(HERE.parent / "studies.md", "plots.noise_floor", "noise-floor.png")
     draw(HERE.parent / "from-a-log.md", "fit.plot()", "fit.png", setup=1)
-    ncmes.load_scenario("pv-tracking").run().plot().savefig(HERE / "pv-tracking.png", dpi=110)
+    ncmes.load_scenario("shaded-string").run().plot().savefig(HERE / "shaded-string.png", dpi=110)

@@ -22,6 +22,7 @@ from ._terminal import (
     print_study,
     print_traceback,
     progress_bar,
+    run_command,
 )
 
 
@@ -32,7 +33,7 @@ def main() -> None:
 
     \b
     Example:
-      ncmes run pv-tracking
+      ncmes run shaded-string
     """
     for stream in (sys.stdout, sys.stderr):
         if hasattr(stream, "reconfigure"):
@@ -190,18 +191,14 @@ def tune(
         sys.exit(1)
     _make_room(file.parent, [file.name])
     tuned.save(file)
-    scores = {"before": tuning.before, "after": tuning.after}
     if as_json:
-        remarks = {k: v for k in ("trouble", "violations") if (v := getattr(tuning, k))}
-        print_json(
-            {"settings": tuning.settings, **{k: v._asdict() for k, v in scores.items()}} | remarks
-        )
+        print_json(tuning._summary())
     else:
         click.echo(
             "Best settings:" if tuning.settings else "Nothing beat the settings as they are."
         )
         print_figures(tuning._lines())
-        click.echo(f"The costs are from fresh seeds. Run it with: ncmes run {file}")
+        click.echo(f"The costs are from fresh seeds. Run it with: {run_command(file)}")
     sys.exit(1 if tuning.trouble else 0)
 
 

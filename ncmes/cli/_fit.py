@@ -11,7 +11,7 @@ from typing import Any
 import click
 
 from ._options import json_option, out_option
-from ._terminal import note, plain_errors, print_json, progress_bar
+from ._terminal import note, plain_errors, print_json, progress_bar, run_command
 
 
 def _key(text: str) -> str | int:
@@ -106,4 +106,4 @@ def fit(
         print_json(found.summary())
     else:
         click.echo(found)
-        click.echo(f"The figure is {picture}. Run the scenario with: ncmes run {file}")
+        click.echo(f"The figure is {picture}. Run the scenario with: {run_command(file)}")

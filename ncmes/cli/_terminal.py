@@ -7,6 +7,7 @@ import ctypes
 import json
 import math
 import os
+import shlex
 import sys
 import time
 import warnings
@@ -54,6 +55,11 @@ def _report(error: Exception) -> int:
     print_traceback(frames)
     note(f"Error: {error if mistake else failures[-1] if failures else located(error)}")
     return 2 if mistake else 1
+
+
+def run_command(scenario: object) -> str:
+    """The command that runs this file, ready to paste."""
+    return shlex.join(["ncmes", "run", str(scenario)])
 
 
 def print_traceback(frames: str) -> None:

@@ -42,8 +42,9 @@ class Tuning:
         that the search never saw.
     trouble : str or None
         What is wrong, if most of the tuned controller's 20 runs end in trouble or break a limit.
-    violations : dict of str to float
-        The tuned controller's mean share of samples past each limit, in those runs.
+    violations, violations_before : dict of str to float
+        The mean share of samples past each limit in those runs, of the tuned controller and of the
+        given one. Keeping a limit may make `after` worse than `before`.
     """
 
     controller: Controller
@@ -52,6 +53,12 @@ class Tuning:
     after: Interval
     trouble: str | None = None
     violations: dict[str, float] = dataclasses.field(default_factory=dict)
+    violations_before: dict[str, float] = dataclasses.field(default_factory=dict)
+
+    def _summary(self) -> dict[str, Any]:
+        scores = {"before": self.before._asdict(), "after": self.after._asdict()}
+        remarks = {k: getattr(self, k) for k in ("trouble", "violations", "violations_before")}
+        return {"settings": self.settings} | scores | {k: v for k, v in remarks.items() if v}
 
     def _repr_html_(self) -> str:
         return card("Tuning, with the 95 % interval of each cost", self._lines())
@@ -61,8 +68,9 @@ class Tuning:
         lines = self.settings | {
             k: "{:.6g} ({:.6g} to {:.6g})".format(*v) for k, v in scores.items()
         }
-        for name, share in self.violations.items():
-            lines[f"{name} past its limit"] = f"{100 * share:.3g} % of the samples"
+        for when, shares in ("before", self.violations_before), ("after", self.violations):
+            for name, share in shares.items():
+                lines[f"{name} past its limit {when}"] = f"{100 * share:.3g} % of the samples"
         return lines | ({"trouble": self.trouble} if self.trouble else {})
 
 
@@ -119,7 +127,7 @@ def tune(
         metrics(before)["mean_cost"],
         metrics(after)["mean_cost"],
         problem(after) if 2 * failed > _FRESH_RUNS else None,
-        {name: float(shares.mean()) for name, shares in after.violations.items()},
+        *({k: float(v.mean()) for k, v in each.violations.items()} for each in (after, before)),
     )
 
 

@@ -147,8 +147,9 @@ def test_a_forgotten_maximize_is_pointed_out():
     doubted(log.assign(y=-log.y), "set maximize to True")
 
 
-def test_inputs_that_moved_together_are_named():
-    u = steps(1) * [1, 0.5] + noise((400, 2), 0.01, seed=3)
+@pytest.mark.parametrize("schedule", [lambda a: a / 2, lambda a: (a - 2) ** 2])
+def test_inputs_that_moved_together_are_named(schedule):
+    u = np.hstack([steps(1), schedule(steps(1))]) + noise((400, 2), 0.01, seed=3)
     assert len(doubted(logged(u), "a and b moved together").doubts) == 1
 
 

@@ -194,6 +194,9 @@ def test_tuning_takes_no_gain_from_breaking_a_limit(sign):
     options = {"settings": ["amplitude"], "budget": 25, "runs": 1}
     tuning = ncmes.tune(controller, plant, 8, limits={"heat": (None, 0.3)}, **options)
     assert 0.27 < tuning.settings["amplitude"] <= 0.3 and tuning.violations == {"heat": 0}
+    wide = ncmes.KieferWolfowitz([0], 0.5, 0.05, maximize=sign < 0)  # every other probe is past
+    tuning = ncmes.tune(wide, plant, 8, limits={"heat": (None, 0.3)}, **options)
+    assert (tuning.violations_before, tuning.violations) == ({"heat": 0.5}, {"heat": 0})
     with pytest.warns(RuntimeWarning, match="20 of 20 runs broke a limit"):
         assert ncmes.tune(controller, plant, 8, limits={"heat": (None, 0)}, **options).trouble
 

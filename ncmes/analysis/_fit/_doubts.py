@@ -136,9 +136,11 @@ class Review:
         z = (self.z - self.z.mean(axis=0))[:, moving] / self.z.std(axis=0)[moving]
         for k in np.flatnonzero(moving < self.n) if moving.size > 1 else ():
             others = np.delete(z, k, axis=1)
-            weights = np.linalg.lstsq(others, z[:, k], rcond=1e-6)[0]
-            if (others @ weights).var() > _TOGETHER:
-                partners = np.delete(moving, k)[abs(weights) > 0.2 * abs(weights).max()]
+            terms = np.hstack([others, others**2 - 1])  # an input may be scheduled along a curve
+            parts = terms * np.linalg.lstsq(terms, z[:, k], rcond=1e-6)[0]
+            if parts.sum(axis=1).var() > _TOGETHER:
+                effects = np.add(*np.hsplit(parts, 2)).std(axis=0)
+                partners = np.delete(moving, k)[effects > 0.2 * effects.max()]
                 group = sorted([int(moving[k]), *partners.tolist()])
                 self._blame(
                     group,
