@@ -14,7 +14,7 @@ PLATEAU = 0.125  # of a jump: two costs that are this close make a new level at 
 FAR = 2.0  # limits, which noise does not reach: beyond them lie outliers and the edges of pulses
 FAR_SHARE = 0.25  # of the limit, that those count; not 0, since a rounding actuator gives no others
 SCALE_RATE = 0.25  # of the gap that the scale closes in a window, so it averages a few of them
-SLOPE_RATE = 0.5  # the same for the slope, which must follow a load that bends
+SLOPE_RATE = 0.5  # of the gap that the slope closes in a window: it must follow a load that bends
 SCALE_SLACK = 2.0  # the most that the scale may stand above the last window's mean change
 STALE_SCALE = 4.0  # times the largest change of a window: an outlier has spoilt the scale
 

@@ -1,5 +1,7 @@
-"""What a controller does on a device, where there is no Python: the methods of `Controller`, as
-kernels. They exist to be translated to C."""
+"""The methods of `Controller` as kernels, for a device that has no Python.
+
+They exist to be translated to C, where they become the functions of the header.
+"""
 
 from __future__ import annotations
 
@@ -14,7 +16,7 @@ from ._law import LARGEST_AMPLITUDE, LARGEST_COST, LARGEST_PROBE, clamp
 from ._scan import IDLE, MOST_POINTS
 from ._supervisor import Supervisor, follow_bounds, has_settled, start
 
-OK, REJECTED, OUT_OF_DOMAIN, NO_READINGS = range(4)
+OK, REJECTED, OUT_OF_DOMAIN, NO_READINGS = range(4)  # from `tell`, as in the header
 STUCK_TROUBLE = 100  # the actuator does not follow
 LAW_TROUBLE = 100  # is added to the number of a trouble that the law itself reports
 WORD = 0xFFFFFFFF  # a report keeps the low 32 bits of a counter

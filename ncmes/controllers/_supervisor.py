@@ -164,7 +164,8 @@ def _renew_estimate(s: Supervisor) -> None:
         s.origin[i] = loop.centre[i]
         if loop.amplitude[i] > 0:
             stride = max(stride, abs(loop.estimate[i] - s.anchor[i]) / loop.amplitude[i])
-    loop.settled_windows = rest = min(loop.settled_windows + 1, _LONGEST_REST)
+    rest = min(loop.settled_windows + 1, _LONGEST_REST)
+    loop.settled_windows = rest
     diagnose(s.diagnosis, loop, stride, rest, s.hold)
     if stride > 1:
         loop.settled_windows = 0

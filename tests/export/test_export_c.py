@@ -323,7 +323,10 @@ def test_the_manuals_law_exports_with_its_names_and_comments(tmp_path):
     header, source, test = ncmes.export_c(controller, tmp_path, name="esc", dtype="float32")
     assert int(re.search(r"passed, all (\d+) probes", emulate(tmp_path, test))[1]) >= 100
     assert "float ramp; /* π rate t / β [rad] */" in header.read_text(encoding="utf-8")
-    assert "s->ramp = modulo(s->ramp + OMEGA, TAU);" in source.read_text(encoding="utf-8")
+    code = source.read_text(encoding="utf-8")
+    section = re.search(r"/\* ---- sliding_mode.py -+\n(.*?)/\* ---- ", code, re.DOTALL)[1]
+    assert "u' = speed sign(" in section and "s->ramp = modulo(s->ramp + OMEGA, TAU);" in section
+    assert str(file.parent) not in code
 
     write_sources(controller, tmp_path)
     commands, rows = [], []

@@ -14,7 +14,7 @@ from ._intervals import INT32, within
 from ._liveness import Liveness
 from ._precision import Precision
 from ._ranges import Ranges
-from ._text import INDENT, WIDTH, comment, commented, fresh, identifier
+from ._text import INDENT, WIDTH, comment, described, fresh, identifier
 
 
 class Declarations:
@@ -92,11 +92,11 @@ class Declarations:
             head = f"static const {self.ctype(variable)} {name}{brackets(kind.shape)} = "
             if "\n" in (code := f"{head}{self.initializer(value, '', len(head))};"):
                 return [*comment(variable.comment), code]
-            return commented(code, variable.comment)
+            return described(code, variable.comment)
         if variable.path:  # a setting is never taken for a limit of the type
             self.precision.check(variable.name, value)
         text = self.number(value, variable.name)
-        return commented(
+        return described(
             f"#define {name} {f'({text})' if text[0] == '-' else text}", variable.comment
         )
 
@@ -124,13 +124,13 @@ class Declarations:
         return "\n".join(["{", *(inner + each for each in lines), indent + "}"])
 
     def constants(self) -> str:
-        """The macros and the tables that have been used: a module's first, then each record's."""
+        """The macros and the tables that have been used: each record's first, then each file's."""
         groups: dict[str, list[str]] = {}
-        for variable in sorted(self._constants, key=lambda v: isinstance(v.type, tree.ArrayType)):
-            owner = variable.path.rpartition(".")[0]
-            title = f"Constants of {owner or 'the state'}" if variable.path else ""
+        for variable in sorted(self._constants, key=_place):
+            owner = variable.path.rpartition(".")[0] or "the state"
+            title = f"Constants of {owner}" if variable.path else variable.origin.file
             groups.setdefault(title, comment(title)).extend(self._constants[variable])
-        return "\n\n".join("\n".join(groups[title]) for title in sorted(groups))
+        return "\n\n".join("\n".join(lines) for lines in groups.values())
 
     def members(self, struct: tree.Struct) -> list[tree.Variable]:
         """Inner records come last, since the first bytes are reached with less code."""
@@ -158,7 +158,7 @@ class Declarations:
                 yield from self.typedefs(inner, self.ctype(variable))
             shape = brackets(kind.shape) if isinstance(kind, tree.ArrayType) else ""
             code = f"{self.ctype(variable)} {self.member(variable, struct)}{shape};"
-            lines += commented(code, variable.comment, INDENT)
+            lines += described(code, variable.comment, INDENT)
         yield "\n".join([*comment(struct.comment), "typedef struct {", *lines, f"}} {name};"])
 
     def state(
@@ -186,6 +186,12 @@ class Declarations:
                 continue
             lines += [f"{head}{text},"] * (text != "{0}")
         return "\n".join(["{", *lines, indent + "}"]) if lines else "{0}"
+
+
+def _place(constant: tree.Variable) -> tuple[bool, str, tree.Origin, int]:
+    """Constants stand in the order of their declarations, and codes in that of their values."""
+    code = constant.value if constant.type is int else 0
+    return not constant.path, constant.path.rpartition(".")[0], constant.origin, code
 
 
 def brackets(shape: tuple[int, ...]) -> str:

@@ -3,17 +3,51 @@
 from __future__ import annotations
 
 import collections
-from collections.abc import Iterable, Mapping
+import graphlib
+import itertools
+from collections.abc import Container, Iterable, Iterator, Mapping
 
 from .._language import tree
 from ._declarations import Declarations, brackets
 from ._expressions import Expressions
-from ._text import INDENT, comment, commented, fresh, wrapped
+from ._text import INDENT, comment, commented, fresh, heading, wrapped
 
 
-def function(procedure: tree.Procedure, shared: Declarations, *, public: bool) -> str:
-    """The definition of `procedure`. The header has the comment of one that is `public`."""
-    return _Function(procedure, shared).definition(public)
+def functions(shared: Declarations, public: Container[tree.Procedure]) -> Iterator[str]:
+    """The definitions, under a heading for each Python file. The header describes the `public`."""
+    procedures = _in_order(shared.liveness.procedures)
+    for _, section in itertools.groupby(procedures, lambda each: each.origin.file):
+        for k, procedure in enumerate(section):
+            if k == 0 and procedure.origin.file:
+                yield heading(procedure.origin.file, procedure.origin.docstring)
+            yield _Function(procedure, shared).definition(procedure in public)
+
+
+def _in_order(procedures: Iterable[tree.Procedure]) -> list[tree.Procedure]:
+    """File by file and line by line, as far as each still comes before those that call it."""
+    calls = {
+        each: [node.procedure for node in tree.walk(each.body) if isinstance(node, tree.Call)]
+        for each in procedures
+    }
+    files: graphlib.TopologicalSorter[str] = graphlib.TopologicalSorter()
+    for caller, called in calls.items():
+        own = caller.origin.file
+        files.add(own, *(each.origin.file for each in called if each.origin.file != own))
+    try:
+        rank = {file: k for k, file in enumerate(files.static_order())}
+    except graphlib.CycleError:
+        return list(calls)
+    placed: dict[tree.Procedure, None] = {}
+
+    def place(procedure: tree.Procedure) -> None:
+        for each in calls[procedure]:
+            if each not in placed:
+                place(each)
+        placed[procedure] = None
+
+    for procedure in sorted(calls, key=lambda each: (rank[each.origin.file], each.origin.line)):
+        place(procedure)
+    return list(placed)
 
 
 class _Function(Expressions):
@@ -101,9 +135,9 @@ class _Function(Expressions):
             case tree.Jump(word, value):
                 code = "" if value is None else f" {self.passed(value, self.procedure.results[0])}"
                 return line(f"{word}{code};")
-            case tree.Clear(record):
-                code = self.text(record).code
-                return line(f"memset(&{code}, 0, sizeof {code});")
+            case tree.Clear(place):
+                code, sign = self.text(place).code, "&" * isinstance(place.type, tree.Struct)
+                return line(f"memset({sign}{code}, 0, sizeof {code});")
             case tree.If():
                 return self._if(node, "if", indent)
             case tree.While(test, body):

@@ -91,8 +91,10 @@ class Liveness:
                     test, body, otherwise = tree.Operation(bool, "not", [test]), otherwise, []
                 return [replace(node, test=test, body=body, otherwise=otherwise)]
             case tree.Clear(_, body):
-                body = self._block(body, owner)
-                return [replace(node, body=body)] if len(body) > 1 else body
+                match body := self._block(body, owner):
+                    case [] | [tree.Assign() | tree.Clear()]:
+                        return body
+                return [replace(node, body=body)]
             case tree.While(test, body):
                 if not (body := self._block(body, owner)) and not self._acts(test):
                     return []

@@ -132,8 +132,8 @@ class Ranges:
                     return self._block(body if test.value else otherwise, owner)
                 body, otherwise = self._block(body, owner), self._block(otherwise, owner)
                 return [replace(node, test=test, body=body, otherwise=otherwise)]
-            case tree.Clear(record, body):
-                return [replace(node, record=self._place(record), body=self._block(body, owner))]
+            case tree.Clear(place, body):
+                return [replace(node, place=self._place(place), body=self._block(body, owner))]
             case tree.While(test, body):
                 if (test := self._expression(test)) == tree.Literal(bool, False):
                     return []

@@ -10,6 +10,7 @@ from collections.abc import Container
 
 WIDTH = 100
 INDENT = "    "
+_NARROWEST_REMARK = 32  # [columns] in which a few words fit on a line
 
 # The words of C and C++, and what their libraries declare or define in the headers that we include.
 _RESERVED = re.compile(
@@ -50,6 +51,12 @@ def fresh(taken: Container[str], *wishes: str) -> str:
     return next(name for name in names if name not in taken and not LIBRARY.fullmatch(name))
 
 
+def heading(title: str, text: str) -> str:
+    """The comment that opens a section."""
+    rule = f"---- {title} ".ljust(WIDTH - len("/*  */"), "-")
+    return "\n".join(comment(f"{rule}\n\n" + text.replace("::\n", ":\n")))
+
+
 def comment(text: str, indent: str = "") -> list[str]:
     """The lines of a C comment."""
     text = text.replace("``", "`").replace("*/", "* /").replace("/*", "/ *").replace("??", "? ?")
@@ -70,6 +77,18 @@ def commented(code: str, remark: str, indent: str = "") -> list[str]:
     if len(lines) == len(remarks) == 1 and len(lines[0]) + len(remarks[0]) < WIDTH:
         return [f"{lines[0]} {remarks[0]}"]
     return [*comment(remark, indent), *lines]
+
+
+def described(declaration: str, remark: str, indent: str = "") -> list[str]:
+    """A declaration with its `remark` beside it, over several lines if need be.
+
+    Such a remark goes on from the name, as in "of the gap", and would make no sense above it.
+    """
+    code = f"{indent}{declaration} "
+    if not remark or "\n" in code or len(code) > WIDTH - _NARROWEST_REMARK:
+        return commented(declaration, remark, indent)
+    first, *rest = comment(remark, " " * len(code))
+    return [code + first.lstrip(), *rest]
 
 
 def wrapped(code: str, indent: str = "", *, first: bool = True) -> list[str]:

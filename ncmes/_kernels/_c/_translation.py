@@ -14,7 +14,7 @@ import numpy as np
 from .._language import Reader, struct_of, tree
 from .._record import Record
 from ._declarations import Declarations
-from ._functions import function
+from ._functions import functions
 from ._liveness import Liveness
 from ._precision import Precision
 from ._ranges import Ranges
@@ -86,8 +86,8 @@ class Translation:
         shared.taken |= set(shared.names.values())
 
         self.types = "\n\n".join(shared.typedefs(root, shared.names[root]))
-        functions = [function(p, shared, public=p in public) for p in liveness.procedures]
-        self.functions = "\n\n".join([*shared.helpers.values(), *functions])
+        definitions = list(functions(shared, public))
+        self.functions = "\n\n".join([*shared.helpers.values(), *definitions])
         self.constants = shared.constants()
         self.state = shared.state(root, start)
 

@@ -59,7 +59,9 @@ def copying(source: Any, target: Expression, kept: bool, *outer: Expression) -> 
                 inner = [Clear(place, zeros), *(each for each in inner if not _sets_zero(each))]
             body += inner
         elif target.type.record._fields[label].role is role:
-            body.append(filling(place, _entries(variable, np.array(first), len(outer)), *outer))
+            filled = filling(place, _entries(variable, np.array(first), len(outer)), *outer)
+            is_blank = isinstance(filled, For) and _sets_zero(filled)
+            body.append(Clear(place, [filled]) if is_blank else filled)
     return body
 
 
@@ -99,9 +101,8 @@ def _entries(
     if values.size and (values == values[(0,) * records]).all():
         values = values[(0,) * records]
     kind = ArrayType(entry_type(field.type), values.shape)  # type: ignore[arg-type]
-    table = Variable(
-        f"first_{field.name}", kind, Storage.CONSTANT, values, field.comment, field.path
-    )
+    table = Variable(f"first_{field.name}", kind, Storage.CONSTANT, values, field.comment)
+    table.path, table.origin = field.path, field.origin
     return lambda indexes: functools.reduce(element, indexes[-values.ndim :], name(table))  # type: ignore[arg-type]
 
 

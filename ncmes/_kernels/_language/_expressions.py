@@ -15,7 +15,7 @@ import numpy as np
 
 from ..._checks import brief, suggest
 from ._effects import effects, interfere
-from ._source import Source, comment_on_constant
+from ._source import Source, definition_of_constant
 from ._tree import (
     NUMBERS,
     ArrayType,
@@ -190,12 +190,14 @@ class Expressions(abc.ABC):
         if isinstance(value, enum.Enum) and isinstance(node, ast.Attribute):
             label = f"{type(value).__name__}_{label}"
         if (key := (label, kind, array.shape, array.tobytes())) not in self._constants:
+            comment, origin = definition_of_constant(self.source.scope, label)
             self._constants[key] = Variable(
                 label,
                 ArrayType(kind, array.shape) if array.ndim else kind,
                 Storage.CONSTANT,
                 array if array.ndim else kind(value),
-                comment_on_constant(self.source.scope, label),
+                comment,
+                origin=origin,
             )
         return name(self._constants[key])
 

@@ -13,7 +13,7 @@ from ._assignments import Assignments
 from ._copying import copy_state, copying, filling
 from ._effects import effects, summarise
 from ._expressions import BY_ENTRY, SIGNS, UNKNOWN, quoted
-from ._source import Source, source_of
+from ._source import Source, origin_in, source_of
 from ._tree import (
     ArrayType,
     Evaluate,
@@ -90,8 +90,8 @@ class _Kernel(Assignments):
         pairs = zip(source.parameters, types, strict=True)
         parameters = [Variable(label, kind, Storage.PARAMETER) for label, kind in pairs]
         self.variables |= {parameter.name: parameter for parameter in parameters}
-        module = str(source.scope.get("__name__", ""))
-        self._procedure = Procedure(source.name, module, source.comment, parameters)
+        module, origin = str(source.scope.get("__name__", "")), origin_in(source.scope, source.line)
+        self._procedure = Procedure(source.name, module, source.comment, origin, parameters)
         self._returns: int | None = None  # how many values, once a return has been met
 
     def read(self) -> Procedure:

@@ -15,8 +15,11 @@ import tokenize
 import warnings
 from collections.abc import Iterator, Mapping
 from dataclasses import dataclass, field
+from pathlib import Path
 from types import CodeType, FunctionType
 from typing import Any, NamedTuple, NoReturn
+
+from ._tree import Origin
 
 
 class Unreadable(TypeError):
@@ -96,22 +99,31 @@ def returning(value: ast.expr) -> ast.stmt:
     return ast.copy_location(ast.Return(value), value)
 
 
-def comment_on_constant(scope: Mapping[str, Any], name: str) -> str:
-    """The comment beside the definition of a module's constant, wherever it is imported from."""
+def origin_in(scope: Mapping[str, Any], line: int) -> Origin:
+    """This `line` of the module that has this `scope`. A notebook is no file."""
+    if not scope.get("__file__"):
+        return Origin(line=line)
+    folders = (scope.get("__package__") or "").split(".")
+    file = Path(*folders, Path(scope["__file__"]).name).as_posix()
+    return Origin(file, line, inspect.cleandoc(scope.get("__doc__") or ""))
+
+
+def definition_of_constant(scope: Mapping[str, Any], name: str) -> tuple[str, Origin]:
+    """The comment beside a module's constant, and its place, wherever it is imported from."""
     if not (file := _file(scope.get("__file__") or "", scope)):
-        return ""
+        return "", Origin()
     for node in file.tree.body:
         match node:
             case ast.Assign(targets=[target]) | ast.AnnAssign(target=target):
                 if name in (part.id for part in ast.walk(target) if isinstance(part, ast.Name)):
-                    return file.comments.get(node.lineno, "")
+                    return file.comments.get(node.lineno, ""), origin_in(scope, node.lineno)
             case ast.ImportFrom(module, names, level):
                 for alias in (each for each in names if (each.asname or each.name) == name):
                     relative = "." * level + (module or "")
                     origin = importlib.util.resolve_name(relative, scope.get("__package__"))
                     if origin in sys.modules and origin != scope.get("__name__"):
-                        return comment_on_constant(vars(sys.modules[origin]), alias.name)
-    return ""
+                        return definition_of_constant(vars(sys.modules[origin]), alias.name)
+    return "", Origin()
 
 
 @functools.lru_cache(maxsize=256)

@@ -10,7 +10,7 @@ import numpy as np
 
 from .._record import ARRAYS, Field, Kind, Record, Role, inner_records
 from ._source import comments_on_fields
-from ._tree import ArrayType, Range, Storage, Struct, Type, Variable, entry_type
+from ._tree import ArrayType, Origin, Range, Storage, Struct, Type, Variable, entry_type
 
 _SHORT = 10**9
 _SCALARS = {Kind.FLOAT: float, Kind.INT: int, Kind.SIZE: int, Kind.BOOL: bool}
@@ -64,6 +64,7 @@ class _Types:
             _limits(record, field),
             values=values,
             final=final,
+            origin=Origin(line=list(record._fields).index(label)),
         )
 
     def _type(self, record: Record, field: Field, final: bool) -> Type:

@@ -39,6 +39,14 @@ class Range(NamedTuple):
     high: float
 
 
+class Origin(NamedTuple):
+    """Where a kernel or a constant is defined. A field has no file, and counts in its record."""
+
+    file: str = ""  # without the folders that only this machine has
+    line: int = 0
+    docstring: str = ""  # of the file
+
+
 class Storage(enum.Enum):
     LOCAL = enum.auto()
     PARAMETER = enum.auto()
@@ -59,6 +67,7 @@ class Variable:
     aliases: set[Variable] = field(default_factory=set)  # the arrays that a local may stand for
     values: dict[str, Any] = field(default_factory=dict)  # of a field, in each record that has it
     final: bool = False  # whether it is a field that no kernel may write
+    origin: Origin = field(default_factory=Origin)  # of a constant
 
 
 class Effects(NamedTuple):
@@ -73,6 +82,7 @@ class Procedure:
     name: str
     module: str
     comment: str
+    origin: Origin
     parameters: list[Variable]
     results: list[Variable] = field(default_factory=list)
     returns: bool = False  # whether it has one result; several are written to `Call.outputs`
@@ -173,9 +183,9 @@ class For(Statement):
 
 @dataclass
 class Clear(Statement):
-    """The body sets all of a record to zero, so C may do that in one stroke."""
+    """The body sets all of a record or an array to zero, so C may do that in one stroke."""
 
-    record: Expression
+    place: Expression
     body: list[Statement]
 
 

@@ -33,7 +33,7 @@ class NCM(Controller):
     Each parameter swings by its amplitude ``a`` at a frequency ``ω`` [rad/sample] of its own, and
     the cost ``y`` turns the phase of all of them::
 
-        x ← x + 2 a sin(ω/2) sin(κ y + ω l + φ)
+        x ← x + 2 a sin(ω/2) cos(κ y + ω (l + ½) + φ)      at step l
 
     The centre of the swing then moves by ``-½ κ a² sin(ω) ∂J/∂x`` a sample. No measurement can
     move a parameter far, however wrong it is. This is Algorithm 1 of the paper, single-point and

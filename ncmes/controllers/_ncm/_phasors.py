@@ -22,8 +22,8 @@ def rotated(cos_a: float, sin_a: float, cos_b: float, sin_b: float) -> tuple[flo
 
 
 def turn_of_phasor(cosine: float, sine: float, turn: float, angle: float) -> tuple[float, float]:
-    """How the `cosine` and `sine` of an angle change as it turns by `turn`, to become `angle`."""
-    if abs(turn) < SMALL_TURN and not in_c():
+    """The change in the `cosine` and `sine` of an angle, which has just turned to `angle`."""
+    if abs(turn) < SMALL_TURN and not in_c():  # faster; on a device, libm takes less flash
         sin_turn, versine = _small_angle(turn)
         return -sine * sin_turn - cosine * versine, cosine * sin_turn - sine * versine
     return math.cos(angle) - cosine, math.sin(angle) - sine

@@ -30,8 +30,8 @@ def is_running_away(s: Scaling, loop: Loop) -> bool:
     return far and s.detrended * loop.change > 0
 
 
-def accumulate(s: Scaling, loop: Loop) -> None:
-    """Add this step to the window's sums."""
+def accumulate_spread(s: Scaling, loop: Loop) -> None:
+    """Add this step to the sums that give the window's deviation."""
     s.unit = loop.conditioner.scale
     if s.unit > 0:
         s.detrended += loop.change / s.unit
