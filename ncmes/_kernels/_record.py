@@ -8,7 +8,7 @@ import sys
 import typing
 from collections.abc import Container, Iterator, Mapping
 from dataclasses import dataclass
-from typing import Annotated, Any, ClassVar, Final, NamedTuple, TypeAlias, TypeVar
+from typing import Annotated, Any, ClassVar, Final, NamedTuple, Self, TypeAlias, TypeVar
 
 import numpy as np
 from numpy.typing import NDArray
@@ -114,6 +114,13 @@ class Record:
             if field.kind in SCALARS:
                 setattr(cls, name, _reader(field))
 
+    def __new__(cls, *unnamed: Any, **_: Any) -> Self:
+        if "__dataclass_fields__" in vars(cls):
+            raise TypeError(f"{cls.__name__} is a record, and no dataclass. Remove @dataclass.")
+        if unnamed:
+            raise TypeError(f"{cls.__name__} takes its values by name: {', '.join(cls._fields)}.")
+        return super().__new__(cls)
+
     def __init__(self, **values: Any) -> None:
         words = np.zeros(self._length, np.int64)
         vars(self).update(_words=words, _ints=words.data, _floats=words.view(np.float64))
@@ -123,13 +130,19 @@ class Record:
         for name, field in self._fields.items():
             value = values.get(name, field.default)
             if value is None:
-                raise TypeError(f"{type(self).__name__} has no value for {name}. Give it by name.")
+                like = f", as in {name}=np.zeros(...)" if field.kind in _AXES else ""
+                raise TypeError(
+                    f"{type(self).__name__} has no value for {name}. Give it by name{like}."
+                )
             try:
                 self._fill(field, value)
             except (TypeError, ValueError, OverflowError):
+                remedy = "Change the value or the declaration"
+                if field.kind is Kind.FLOAT and isinstance(value, np.ndarray):
+                    remedy = "Declare it as a Vector, or give one entry"
                 raise TypeError(
                     f"{type(self).__name__}.{name} is declared as {field.kind.name.lower()}, but "
-                    f"is given {brief(value)}. Change the value or the declaration."
+                    f"is given {brief(value)}. {remedy}."
                 ) from None
 
     def _fill(self, field: Field, value: Any) -> None:
@@ -207,7 +220,10 @@ def _declared(cls: type[Record], name: str, hint: Any, default: Any) -> Field:
             "Use float, int, bool, Vector, Matrix or another Record."
         )
     if default is not None and kind not in SCALARS:
-        raise TypeError(f"{cls.__name__}.{name} is no number, so it takes no default. Remove it.")
+        raise TypeError(
+            f"{cls.__name__}.{name} is no number, so it takes no default. Give its value when the "
+            f"record is made, as in {cls.__name__}({name}=...)."
+        )
     role = next((mark for mark in marks if isinstance(mark, Role)), Role.STATE)
     indexes = next((mark for mark in marks if isinstance(mark, Indexes)), None)
     return Field(name, kind, role, cls._length, default, indexes, "short" in marks)

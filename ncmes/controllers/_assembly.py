@@ -80,6 +80,7 @@ def assemble(
         amplitude=swing,
         low=limits.low,
         high=limits.high,
+        max_step=limits.max_step,
         lowest=lowest,
         highest=highest,
         readings=np.full(len(reading_names(law)), np.nan),
@@ -100,7 +101,6 @@ def assemble(
         first_count=window - first,
         waits=flag("waits", law.waits),
         rate_limited=bool(np.isfinite(limits.max_step).any()),
-        max_step=limits.max_step,
         measured=np.zeros(1),
         law=copy.copy(law.state),  # which might otherwise serve two controllers
         loop=loop,

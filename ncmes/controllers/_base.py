@@ -5,7 +5,6 @@ from __future__ import annotations
 import abc
 import copy
 import dataclasses
-import re
 import threading
 from collections.abc import Mapping
 from dataclasses import KW_ONLY, dataclass
@@ -18,11 +17,12 @@ from .._checks import MAX_INPUTS, Array, brief, count, flag, intervals, number, 
 from .._files import StrPath
 from .._kernels import Code, KernelError, Role, Routine, raised, real_values, restore, state_of
 from ..exploration import Sequence
-from . import _checkpoint, _supervisor
+from . import _checkpoint, _own_class, _supervisor
 from ._assembly import Limits, assemble, reading_names, within_bounds
 from ._kernel_check import check_kernels
 from ._law import LARGEST_AMPLITUDE, LARGEST_COST, Law
-from ._readings import RefusesReadings, values_of
+from ._own_class import has_users_law, is_users
+from ._readings import refuse_readings, values_of
 from ._scan import IDLE, check_range, plan
 from ._setting import Setting
 from ._status import Status, status
@@ -35,7 +35,7 @@ _MACHINERY |= {"_probe", "_measured", "_names"}
 
 
 @dataclass(eq=False)
-class Controller(RefusesReadings, abc.ABC):
+class Controller(abc.ABC):
     """An extremum-seeking controller: `ask` for a probe, apply it, and `tell` the cost.
 
     Every controller takes the arguments below. Its `amplitude`, `bounds` and `max_step` may be
@@ -77,12 +77,23 @@ class Controller(RefusesReadings, abc.ABC):
     """The settings that `tune` searches, unless it is told others."""
 
     def __init_subclass__(cls) -> None:
-        if "law" in vars(cls) and "kind" not in vars(cls) and not cls.__name__.startswith("_"):
-            cls.kind = re.sub(r"(?<=[a-z])(?=[A-Z])", "-", cls.__name__).lower()
+        if "law" in vars(cls) and is_users(cls):
+            _own_class.prepare_class(cls, Controller)
+            cls.kind = vars(cls).get("kind") or _own_class.kind_of(cls, KINDS)
         if "kind" in vars(cls):
             KINDS[cls.kind] = cls
 
+    def __new__(cls, *_: Any, **settings: Any) -> Self:
+        _own_class.check_decorated(cls)
+        refuse_readings(cls.__name__, cls.__init__, settings)
+        return super().__new__(cls)
+
     def __post_init__(self) -> None:
+        self._set_up()
+        if has_users_law(type(self)):
+            _own_class.check_repeatable(type(self), self._law.state, self.law().state)
+
+    def _set_up(self) -> None:
         x0 = vector("x0", self.x0)
         count("The length of x0", x0.size, most=MAX_INPUTS)
         self.maximize = flag("maximize", self.maximize)
@@ -198,6 +209,7 @@ class Controller(RefusesReadings, abc.ABC):
 
     def save(self, path: StrPath) -> None:
         """Write settings and state as JSON, all or nothing. `load_controller` reads it back."""
+        _own_class.check_storable(KINDS[self.kind])
         with self._lock:
             settings, state = self.settings, self._state()
         _checkpoint.write(path, self.kind, settings, state)
@@ -207,7 +219,7 @@ class Controller(RefusesReadings, abc.ABC):
             object.__setattr__(self, name, value)
         elif name in _ADJUSTABLE and name in self.settings:
             self._adjust(name, value)
-        elif name in self.settings or not _is_users(self):
+        elif name in self.settings or not is_users(type(self)):
             raise AttributeError(
                 f"{name} cannot be set to {brief(value)} on a controller that exists. "
                 f"Only {', '.join(_ADJUSTABLE)} can. Make a new controller."
@@ -333,18 +345,14 @@ class Controller(RefusesReadings, abc.ABC):
 
 def _rebuilt(cls: type[Controller], own: dict[str, Any], state: dict[str, Any] | None) -> Any:
     """Make a controller without its `__init__`, to which a subclass may give other arguments."""
-    controller = object.__new__(cls)
+    controller: Controller = object.__new__(cls)
     vars(controller).update(own)
-    Controller.__post_init__(controller)
+    controller._set_up()
     controller._restore(state or {})
     return controller
 
 
 def changed(controller: Controller, **changes: Any) -> Controller:
     """A new controller of the same class, with these settings changed."""
-    own = copy.deepcopy(controller)._own() if _is_users(controller) else controller._own()
+    own = (copy.deepcopy(controller) if is_users(type(controller)) else controller)._own()
     return _rebuilt(type(controller), own | changes, None)
-
-
-def _is_users(controller: Controller) -> bool:
-    return not type(controller).__module__.startswith("ncmes.")

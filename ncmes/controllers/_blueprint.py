@@ -24,7 +24,7 @@ from ._supervisor import Supervisor, tell, tell_in_full
 _WRITTEN = {
     "amplitude": ("loop.amplitude",),
     "bounds": ("loop.low", "loop.high"),
-    "max_step": ("max_step",),
+    "max_step": ("loop.max_step",),
 }
 _FACTORS = (1e-9, 0.37, 2.9, 1e9)  # by which a setting is varied, to see if a constant follows it
 

@@ -230,5 +230,5 @@ def set_max_step(s: Device, max_step: Vector) -> bool:
         if not max_step[i] > 0:
             return False
     for i in range(max_step.size):
-        s.supervisor.max_step[i] = max_step[i]
+        s.supervisor.loop.max_step[i] = max_step[i]
     return True

@@ -27,8 +27,9 @@ class Loop(Record):
     ----------
     inputs, window : int
         The number of parameters n, and of steps over which the estimate is averaged.
-    amplitude, low, high : Vector
-        How far the probes are to swing, and the bounds.
+    amplitude, low, high, max_step : Vector
+        How far the probes are to swing, the bounds, and the rate limit; infinity for none. A law
+        that reads them here, and keeps nothing derived from them, has their setters in C.
     cost, change : float
         The cost of the last probe, negated when maximising, and its change since the step before.
     valid : bool
@@ -63,6 +64,7 @@ class Loop(Record):
     amplitude: Final[Vector]  # as much of it as fits between the bounds [parameter]
     low: Final[Vector]  # [parameter]
     high: Final[Vector]  # [parameter]
+    max_step: Final[Vector]  # the rate limit [parameter / sample]
     lowest: Final[Vector]  # limit of each constrained reading [its unit]
     highest: Final[Vector]  # [its unit]
 

@@ -67,13 +67,13 @@ def gives_up(r: Readback, loop: Loop) -> bool:
     return True
 
 
-def command(r: Readback, loop: Loop, max_step: Vector) -> bool:
+def command(r: Readback, loop: Loop) -> bool:
     """Set the next probe within one step of what was applied. True if that reaches the target."""
     commanded = True
     for i in range(loop.inputs):
         goal = clamp(loop.target[i], loop.low[i], loop.high[i])
         wanted = clamp(goal + r.offset[i], loop.low[i], loop.high[i])
-        allowed = clamp(wanted, r.applied[i] - max_step[i], r.applied[i] + max_step[i])
+        allowed = clamp(wanted, r.applied[i] - loop.max_step[i], r.applied[i] + loop.max_step[i])
         loop.probe[i] = clamp(allowed, loop.low[i], loop.high[i])
         commanded &= loop.probe[i] == wanted
     return commanded

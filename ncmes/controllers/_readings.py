@@ -5,21 +5,13 @@ from __future__ import annotations
 import inspect
 import math
 from collections.abc import Callable, Container, Mapping, Sequence
-from typing import Any, Self
+from typing import Any
 
 import numpy as np
 
 from .._checks import Array, brief, intervals, suggest
 from .._kernels import real_values
 from ._law import LARGEST_COST
-
-
-class RefusesReadings:
-    """Gives a controller that takes no `constraints` or `disturbances` an error with a remedy."""
-
-    def __new__(cls, *_: Any, **settings: Any) -> Self:
-        refuse_readings(cls.__name__, cls.__init__, settings)
-        return super().__new__(cls)
 
 
 def refuse_readings(name: str, make: Callable[..., Any], settings: Container[str]) -> None:

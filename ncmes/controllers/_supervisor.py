@@ -29,7 +29,6 @@ class Supervisor(Record):
     first_count: Final[int]  # where the first window starts [steps]
     waits: Final[bool]  # whether the first step waits for a good sample
     rate_limited: Final[bool]  # whether there is a max_step
-    max_step: Final[Vector]  # [parameter / sample]
 
     measured: Scratch[Port]  # where a compiled loop puts the cost [cost]
     loop: Loop
@@ -83,7 +82,7 @@ def tell_in_full(s: Supervisor, measured: float) -> int:
     if s.scan.stage == IDLE and not s.paused:
         count_down(s.scan, loop)
     if read_back:
-        s.arrived = command(s.readback, loop, s.max_step)
+        s.arrived = command(s.readback, loop)
     else:
         _move_probe(s)
     return Code.MOVED if moved else Code.OK
@@ -185,7 +184,7 @@ def _move_probe(s: Supervisor) -> None:
     loop = s.loop
     if s.rate_limited:
         for i in range(loop.inputs):
-            goal, step = clamp(loop.target[i], loop.low[i], loop.high[i]), s.max_step[i]
+            goal, step = clamp(loop.target[i], loop.low[i], loop.high[i]), loop.max_step[i]
             loop.probe[i] = clamp(goal, loop.probe[i] - step, loop.probe[i] + step)
     place_probe(s)
 

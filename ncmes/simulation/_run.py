@@ -30,6 +30,7 @@ from ._stop import Stop
 MAX_SAMPLES = 10**12
 MAX_LOG_BYTES = 4 * 2**30
 _FAR = 1e12  # amplitudes: a law that has run this far soon loses its swing to rounding, and stalls
+_TOO_SOON = 3  # [samples] in which no gain makes a probe overflow
 _PAGE = 512  # floats in a page of memory
 _PATIENCE = 0.1  # [s] that a stride is to take, so that progress and Ctrl-C stay prompt
 
@@ -237,7 +238,10 @@ class Run:
                 f"the plant's state blew up, or took over {MAX_STEPS:,} solver steps in a sample.",
             )
         elif code == Code.DIVERGED:
-            self._end("diverged", "the probe ran away. Lower the gain, or set bounds.")
+            cause = "the probe ran away. Lower the gain, or set bounds."
+            if b.done <= _TOO_SOON:
+                cause += " So soon, a law of your own may have divided by zero."
+            self._end("diverged", cause)
 
     def _end(self, outcome: str, cause: str) -> None:
         self.outcome = outcome

@@ -98,3 +98,59 @@ def test_an_index_outside_an_array_is_an_error_at_its_line():
     with pytest.raises(IndexError) as caught:
         drive(Reader([0]), bowl, 5)
     assert "s.values[s.index]" in str(caught.traceback[-1].statement)
+
+
+def own_class(name="Mine", decorate=dataclasses.dataclass, fields=(), **members):
+    def law(self):
+        return Law(past_the_end, Table(values=getattr(self, "values", np.zeros)(3)))
+
+    fields = dict.fromkeys(["amplitude", *fields], float)
+    return decorate(
+        type(name, (ncmes.Controller,), {"__annotations__": fields, "law": law} | members)
+    )
+
+
+@pytest.mark.parametrize(
+    ("mistake", "advice"),
+    [
+        ({"decorate": lambda cls: cls}, "declares amplitude, but is no dataclass. Put @dataclass"),
+        ({"decorate": dataclasses.dataclass(slots=True)}, "Leave slots=True out"),
+        ({"fields": ["estimate"]}, "Mine.estimate would hide Controller.estimate"),
+        ({"__post_init__": lambda self: None}, r"end it with super\(\).__post_init__"),
+        ({"values": np.random.default_rng(0).random}, "gives another values each time.* seed"),
+    ],
+)
+def test_a_mistake_in_the_class_is_named(mistake, advice):
+    with pytest.raises((TypeError, ValueError), match=advice):
+        own_class(**mistake)([0], 0.1)
+
+
+def test_an_argument_that_a_checkpoint_would_lose_is_refused(tmp_path):
+    def init(self, x0, gain=1.0, **settings):
+        self.amplitude, self.gain = 0.1, gain
+        ncmes.Controller.__init__(self, x0, **settings)
+
+    controller = own_class(decorate=lambda cls: cls, __init__=init)([0], gain=3.0)
+    with pytest.raises(TypeError, match=r"differ in \['gain'\]. Put @dataclass"):
+        controller.save(tmp_path / "saved.json")
+
+
+def test_a_plain_dataclass_with_the_name_of_one_of_ours_leaves_ours_alone(tmp_path):
+    mine = own_class("SPSA")([0, 0], 0.1)
+    assert mine in {mine} and mine != own_class("Other")([0, 0], 0.1)
+    for controller in (mine, ncmes.SPSA([0], 0.1, 1)):
+        controller.save(tmp_path / "saved.json")
+        assert type(ncmes.load_controller(tmp_path / "saved.json")) is type(controller)
+
+
+@pytest.mark.parametrize(
+    ("make", "advice"),
+    [
+        (lambda: Table(0, np.zeros(2)), "by name: index, values"),
+        (lambda: Table(), r"as in values=np.zeros"),
+        (lambda: dataclasses.dataclass(type("T", (Record,), {}))(), "Remove @dataclass"),
+    ],
+)
+def test_a_mistake_in_a_record_is_named(make, advice):
+    with pytest.raises(TypeError, match=advice):
+        make()

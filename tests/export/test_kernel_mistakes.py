@@ -84,6 +84,7 @@ def messages(controller, folder):
         ("loop.target = loop.centre", "one entry at a time"),
         ("s.phase = math.sin(s.slope)", "one entry at a time"),
         ("s.phase = np.dot(s.slope, s.slope)", "one entry at a time"),
+        ("s.phase = sum(x * x for x in s.slope)", "Keep the result so far in a variable"),
         ("s.phase = s.slope.sum()", "one entry at a time"),
         ("s.slope[1:] = s.slope[:-1]", "one entry at a time"),
         ("step = np.zeros(2)", "Declare a Vector in the state record"),

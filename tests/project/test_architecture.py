@@ -3,6 +3,7 @@
 import ast
 import graphlib
 import importlib.util
+import re
 from pathlib import Path
 
 import pytest
@@ -116,6 +117,16 @@ def test_no_kernel_takes_any():
 def test_benchmark_plants_use_only_the_public_api(file):
     names = imports(ast.parse(file.read_text(encoding="utf-8")), "plants")
     assert [name for name in names if name.startswith("ncmes") and "._" in name] == []
+
+
+def test_every_file_that_the_architecture_page_names_is_there():
+    page = (ROOT / "docs" / "architecture.md").read_text(encoding="utf-8")
+    folders = ("ncmes", "plants", "tests", "docs", "benchmarks", "examples", ".ci")
+    paths = [path.as_posix() for folder in folders for path in (ROOT / folder).glob("**/*")]
+    paths += [(ROOT / folder).as_posix() for folder in folders]
+    names = re.findall(r"`([\w.]+/[\w./-]*|\w+\.py)`", page)
+    assert len(names) > 50
+    assert [n for n in names if not any(p.endswith("/" + n.rstrip("/")) for p in paths)] == []
 
 
 def test_no_file_has_outgrown_one_job():

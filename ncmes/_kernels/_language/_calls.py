@@ -35,6 +35,7 @@ from ._tree import (
 
 _CONVERSIONS = {float: float, np.float64: float, int: int, np.int64: int, bool: bool}
 _LIBRARIES = ("numpy", "scipy", "random", "numba")
+_REDUCTIONS = ("sum", "fsum", "prod", "mean", "dot", "norm", "any", "all", "argmin", "argmax")
 _MAKE_ARRAYS = ("array", "asarray", "zeros", "ones", "empty", "full", "copy", "list", "zeros_like")
 
 
@@ -158,7 +159,9 @@ def _remedy(function: ast.expr) -> str:
     if last == "clip":
         return "Use clamp(value, low, high), from ncmes.laws."
     if "random" in text:
-        return "Draw the numbers in law(), and keep them in a Final field of the state record."
+        return "Draw the numbers in law() from a seed, and keep them in a Final field of the state."
+    if last in _REDUCTIONS:
+        return f"{BY_ENTRY} Keep the result so far in a variable."
     if last in ("fmod", "remainder"):
         return "Use the operator %."
     return f"It may call math, abs, min, max and plain functions of numbers. {BY_ENTRY}"

@@ -41,6 +41,7 @@ _ORDINALS = ("first", "second", "third", "fourth", "fifth", "sixth")
 _REMEDIES: dict[type, str] = {
     ast.Raise: "Set loop.trouble, or give the law an `accepts` kernel.",
     ast.Assert: "Check settings in law(). While it runs, set loop.trouble.",
+    ast.Match: "Write it with `if` and `elif`.",
     ast.Try: "Test the numbers first, with `if`.",
     ast.Global: "Keep what changes in a field of the state record.",
     ast.Nonlocal: "Keep what changes in a field of the state record.",
