@@ -96,6 +96,8 @@ OTHERS = {
     "esc_tell_readings": "case 'R': esc_tell_readings(&s, v); continue;",
     "esc_tell_applied": "case 'A': esc_tell_applied(&s, v); continue;",
 }
+REPORTED = ("gain", "gradient", "active_bounds", "samples", "rejected", "settled", "paused")
+REPORTED += ("scanning", "trouble")
 
 
 def run(tool, *arguments, text=None, quiet=True):
@@ -149,7 +151,11 @@ def obey(controller, command, **more):
         case (letter,):
             methods = {"p": "pause", "r": "resume", "z": "reset", "s": "start_scan"}
             getattr(controller, methods[letter])()
-    return vars(controller.status) | {"u": controller.ask(), "estimate": controller.estimate}
+    status = controller.status
+    return {name: getattr(status, name) for name in REPORTED} | {
+        "u": controller.ask(),
+        "estimate": controller.estimate,
+    }
 
 
 def assert_same(commands, rows, folder, but=()):

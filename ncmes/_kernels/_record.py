@@ -85,8 +85,21 @@ class Field(NamedTuple):
     short: bool = False
 
 
+class _Checked:
+    """Errors that come before those of ``__init__``, whose signature is still the one shown."""
+
+    _fields: ClassVar[dict[str, Field]] = {}
+
+    def __new__(cls, *unnamed: Any, **_: Any) -> Self:
+        if "__dataclass_fields__" in vars(cls):
+            raise TypeError(f"{cls.__name__} is a record, and no dataclass. Remove @dataclass.")
+        if unnamed:
+            raise TypeError(f"{cls.__name__} takes its values by name: {', '.join(cls._fields)}.")
+        return super().__new__(cls)
+
+
 @typing.dataclass_transform(kw_only_default=True, eq_default=False)
-class Record:
+class Record(_Checked):
     """The state of a law: declare its fields as for a dataclass, and give their values by name.
 
     A field is a ``float``, an ``int``, a ``bool``, a `Vector`, a `Matrix`, another record, or a
@@ -96,7 +109,6 @@ class Record:
     does after a pause.
     """
 
-    _fields: ClassVar[dict[str, Field]] = {}
     _length: ClassVar[int] = 1  # in words; the first holds the entry point of the record's routine
     _file: ClassVar[str] = ""  # that declares it, and has the comments on its fields
 
@@ -113,13 +125,6 @@ class Record:
             cls._length += 1 + _MOST_AXES * has_shape
             if field.kind in SCALARS:
                 setattr(cls, name, _reader(field))
-
-    def __new__(cls, *unnamed: Any, **_: Any) -> Self:
-        if "__dataclass_fields__" in vars(cls):
-            raise TypeError(f"{cls.__name__} is a record, and no dataclass. Remove @dataclass.")
-        if unnamed:
-            raise TypeError(f"{cls.__name__} takes its values by name: {', '.join(cls._fields)}.")
-        return super().__new__(cls)
 
     def __init__(self, **values: Any) -> None:
         words = np.zeros(self._length, np.int64)

@@ -34,8 +34,17 @@ _MACHINERY = {"_law", "_supervisor", "_routine", "_in_full", "_fresh", "_lock"}
 _MACHINERY |= {"_probe", "_measured", "_names"}
 
 
+class _Checked:
+    """Errors that come before those of ``__init__``, whose signature is still the one shown."""
+
+    def __new__(cls, *_: Any, **settings: Any) -> Self:
+        _own_class.check_decorated(cls)
+        refuse_readings(cls.__name__, cls.__init__, settings)
+        return super().__new__(cls)
+
+
 @dataclass(eq=False)
-class Controller(abc.ABC):
+class Controller(_Checked, abc.ABC):
     """An extremum-seeking controller: `ask` for a probe, apply it, and `tell` the cost.
 
     Every controller takes the arguments below. Its `amplitude`, `bounds` and `max_step` may be
@@ -82,11 +91,6 @@ class Controller(abc.ABC):
             cls.kind = vars(cls).get("kind") or _own_class.kind_of(cls, KINDS)
         if "kind" in vars(cls):
             KINDS[cls.kind] = cls
-
-    def __new__(cls, *_: Any, **settings: Any) -> Self:
-        _own_class.check_decorated(cls)
-        refuse_readings(cls.__name__, cls.__init__, settings)
-        return super().__new__(cls)
 
     def __post_init__(self) -> None:
         self._set_up()

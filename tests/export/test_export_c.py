@@ -281,19 +281,10 @@ def test_many_parameters(tmp_path):
 
 def test_what_was_not_set_up_is_left_out(tmp_path):
     header = write_sources(NCM([0], 1, gain=1, clip=None), tmp_path)
-    code = header + (tmp_path / "esc.c").read_text(encoding="utf-8")
-    for word in (
-        "low[2]",
-        "max_step",
-        "SHARE",
-        "ANGLE_SPREAD",
-        "CLIP",
-        "threshold",
-        "stage",
-        "stuck",
-    ):
-        assert word not in code
-    assert max(map(len, code.splitlines())) <= 100
+    text = header + (tmp_path / "esc.c").read_text(encoding="utf-8")
+    code = re.sub(r"/\*.*?\*/", "", text, flags=re.DOTALL)
+    assert not re.findall(r"low\[|max_step|SHARE|ANGLE_SPREAD|CLIP|threshold|stage|stuck", code)
+    assert max(map(len, text.splitlines())) <= 100
 
 
 def test_the_header_serves_c_plus_plus_and_fast_math_is_refused(tmp_path):

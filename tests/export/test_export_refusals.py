@@ -64,7 +64,7 @@ def told_huge_costs():
         (lambda: NCM([0], 1, gain=1e-50), "gain has the value 1e-50"),
         (lambda: NCM([0], 1, bounds=(0, 1e100)), "bounds has the value 1e"),
         (lambda: NCM([0], 1, period=500_000), "period=500000"),
-        (lambda: sequence("max(0.1 / (p + 1), 1e-60)"), "step_size.* has the value 1e-60"),
+        (lambda: sequence("max(0.1 / (p + 1), 1e-60)"), "step_size has the value 1e-60"),
         (told_huge_costs, "has the value"),
     ],
 )

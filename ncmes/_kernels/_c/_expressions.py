@@ -98,7 +98,7 @@ class Expressions:
         return ("" if variable.storage is tree.Storage.RESULT else "&") + self.names[variable]
 
     def _literal(self, kind: tree.Type, value: float) -> Text:
-        code = self.shared.number(value, f"A number in {self.procedure.name}")
+        code = self.shared.number(value, self.procedure.label)
         narrow = kind is int and within(Range(value, value), INT32)
         precedence = _PREFIX if code[0] in "-(" else _ATOM
         return Text(code, precedence, "int32_t" if narrow else self.shared.widest(kind))

@@ -78,7 +78,7 @@ class Translation:
         liveness = Liveness(list(public), reported)
 
         shared = Declarations(prefix, precision, ranges, liveness, [*taken, *public.values()])
-        shared.names |= {**public, root: f"{prefix}_state"}
+        shared.names.update([*public.items(), (root, f"{prefix}_state")])
         shared.ctypes |= {v: ctypes[v.name] for v in reported if v.name in ctypes}
         shared.ctypes |= {p.results[0]: ctypes[n] for p, n in public.items() if n in ctypes}
         for kind in (each for each in kinds if isinstance(each, tree.Struct)):

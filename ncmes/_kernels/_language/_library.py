@@ -95,11 +95,11 @@ OPERATORS: dict[object, str] = {pow: "**", np.power: "**", np.mod: "%", np.floor
 def source_of_formula(name: str, definition: Definition) -> Source:
     """An expression that a user gave as text, as a kernel of one number."""
     formula, variable, constants = definition
+    setting = f"functions.{formula.label}" if formula.label in ("f", "g") else formula.label
     if formula.function:
         called = getattr(formula.function, "__name__", brief(formula.function))
-        label = f"functions.{formula.label}" if formula.label in ("f", "g") else formula.label
         raise TypeError(
-            f"{label} is the Python callable {called}, which has no C form. "
+            f"{setting} is the Python callable {called}, which has no C form. "
             f"Give an expression in {variable} instead."
         )
     text = " ".join(formula.expressions[0].text.replace("−", "-").split())
@@ -113,4 +113,4 @@ def source_of_formula(name: str, definition: Definition) -> Source:
     functions |= {"step": unit_step, "clip": clip}
     scope: dict[str, Any] = {f"{label}()": function for label, function in functions.items()}
     scope |= CONSTANTS | {label: float(number) for label, number in constants.items()}
-    return Source(name, [variable], [returning(value)], scope, comment=text)
+    return Source(name, [variable], [returning(value)], scope, comment=text, setting=setting)

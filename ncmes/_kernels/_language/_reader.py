@@ -93,6 +93,7 @@ class _Kernel(Assignments):
         self.variables |= {parameter.name: parameter for parameter in parameters}
         module, origin = str(source.scope.get("__name__", "")), origin_in(source.scope, source.line)
         self._procedure = Procedure(source.name, module, source.comment, origin, parameters)
+        self._procedure.label = source.setting or f"A number in {source.name}"
         self._returns: int | None = None  # how many values, once a return has been met
 
     def read(self) -> Procedure:

@@ -48,6 +48,7 @@ class Source:
     path: str = ""
     line: int = 0
     file: _File | None = None
+    setting: str = ""  # whose expression this is, if it is no function
 
     def refuse(self, node: ast.AST | None, message: str) -> NoReturn:
         """Raise the error for a mistake at `node`, or in the function as a whole."""

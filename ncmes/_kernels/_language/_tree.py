@@ -85,6 +85,7 @@ class Procedure:
     origin: Origin
     parameters: list[Variable]
     results: list[Variable] = field(default_factory=list)
+    label: str = ""  # what an error calls a number in it
     returns: bool = False  # whether it has one result; several are written to `Call.outputs`
     body: list[Statement] = field(default_factory=list)
     effects: Effects = field(default_factory=lambda: Effects(set(), set()))  # that callers see
