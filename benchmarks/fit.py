@@ -17,7 +17,7 @@ from _random_plants import random_case
 import ncmes
 
 ROWS = 3000
-SEEDS = range(30)  # The fit was developed on seeds from 100 on.
+SEEDS = range(5000, 5030)  # The fit was developed on seeds below 1000.
 
 
 def quadratic(u: np.ndarray) -> np.ndarray:
