@@ -13,6 +13,7 @@ from ._display import ensemble_in_words
 from ._limits import broken
 
 if TYPE_CHECKING:
+    import pandas as pd
     import xarray as xr
     from matplotlib.figure import Figure
 
@@ -169,6 +170,23 @@ class Ensemble:
         """The time, the estimate and the cost."""
         median = QUANTILES.index(0.5)
         return self.time, self.estimate_bands[:, median], self.cost_bands[:, median]
+
+    def to_dataframe(self) -> pd.DataFrame:
+        """A row for each run. Parameters are numbered, as in ``final_estimate[0]``."""
+        import pandas as pd
+
+        columns: dict[str, Any] = {}
+        for name, dimensions in _DIMENSIONS.items():
+            if dimensions == ("run", "input"):
+                columns |= {f"{name}[{i}]": v for i, v in enumerate(getattr(self, name).T)}
+            elif dimensions == ("run",) and (values := getattr(self, name)) is not None:
+                columns[name] = values
+        columns |= {f"violations[{name}]": shares for name, shares in self.violations.items()}
+        if self.limits:
+            columns["broke_limit"] = self.broke_limit
+        if self.baseline:
+            columns["baseline_mean_cost"] = self.baseline.mean_cost
+        return pd.DataFrame(columns).rename_axis("run")
 
     def to_xarray(self) -> xr.Dataset:
         """A labelled dataset with the dimensions `run`, `input`, `point` and `quantile`.

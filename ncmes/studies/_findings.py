@@ -11,6 +11,7 @@ from ._ranking import failures
 from ._settings import Settings
 
 _FATES = {"diverged": "diverged", "troubled": "troubled", "broke_limit": "broke a limit"}
+_DIGITS, _MOST_DIGITS = 3, 6
 _MOST_LISTED = 4  # parameters of a fixed setting in a table
 
 
@@ -29,9 +30,20 @@ class Findings(Protocol):
     def table(self) -> list[dict[str, Any]]: ...
 
 
-def figure(value: float) -> str:
-    """A number to three digits."""
-    return "–" if np.isnan(value) else f"{float(f'{value:.3g}'):g}".replace("inf", "∞")
+def figure(value: float, digits: int = _DIGITS) -> str:
+    """A number to so many significant digits."""
+    rounded = float(f"{value:.{digits}g}")
+    return "–" if np.isnan(value) else f"{rounded:.{_MOST_DIGITS}g}".replace("inf", "∞")
+
+
+def cost_digits(study: Findings) -> int:
+    """Enough to tell the mean costs apart, where they differ by little beside their size."""
+    keys = ["baseline_mean_cost", "mean_cost", "mean_cost_low", "mean_cost_high"]
+    costs = np.array([row.get(key, np.nan) for row in study.table for key in keys])
+    costs = costs[np.isfinite(costs)]
+    if not costs.size or not (spread := np.ptp(costs)):
+        return _DIGITS
+    return int(np.clip(np.log10(np.abs(costs).max() / spread) + 3, _DIGITS, _MOST_DIGITS))
 
 
 def by_point(study: Findings) -> dict[tuple[Any, ...], list[dict[str, Any]]]:
@@ -111,7 +123,8 @@ def conclusion(study: Findings) -> str:
         fate += f" {broke:,} broke a limit."
     fate += _against_baseline([row for row in study.table if row["name"] == first["name"]])
     if len(ranked) == 1:
-        low, high = (figure(pick(rows[0]["mean_cost"] for rows in points)) for pick in (min, max))
+        costs = [rows[0]["mean_cost"] for rows in points]
+        low, high = (figure(pick(costs), cost_digits(study)) for pick in (min, max))
         return f"The mean cost is {low if low == high else f'{low} to {high}'}. {fate}"
     if len(points) > 1:
         gap = f"It is best, or level with the best, at {first['level']} of {len(points)} points."
@@ -183,10 +196,12 @@ def overview(study: Findings) -> tuple[list[str], list[list[str]], list[str]]:
         titles = {k: k.replace("_", " ") for k in (cost, "success_rate") if k in shared}
         titles |= {key: title for key, title in limits.items() if key in shared}
         header, rows, cells, counts = [*study.sweep, "controller", *titles.values()], [], [], fates
+        digits = dict.fromkeys(titles, _DIGITS) | {"mean_cost": cost_digits(study)}
         for point, ranked in by_point(study).items():
             for row in [*ranked, *baselines(ranked)]:
                 rows.append(row)
-                cells.append([*map(str, point), row["name"], *(_interval(row, k) for k in titles)])
+                figures = (_interval(row, key, digits[key]) for key in titles)
+                cells.append([*map(str, point), row["name"], *figures])
     header += [_FATES.get(key, "points ahead of fixed") for key in counts]
     cells = [
         [*own, *(str(row.get(k, "")) for k in counts)] for own, row in zip(cells, rows, strict=True)
@@ -202,9 +217,9 @@ def limit_columns(rivals: dict[str, Ensemble], *, swept: object = False) -> dict
     return {f"violations[{name}]": f"past {limit} [%]" for name, limit in words.items()}
 
 
-def _interval(row: dict[str, Any], key: str) -> str:
+def _interval(row: dict[str, Any], key: str, digits: int) -> str:
     if key not in row:
         return ""
     scale = 100 if key.startswith("violations") else 1
-    value, low, high = (figure(scale * row[key + end]) for end in ("", "_low", "_high"))
+    value, low, high = (figure(scale * row[key + end], digits) for end in ("", "_low", "_high"))
     return value if low == high else f"{value} ({low} to {high})"

@@ -22,6 +22,7 @@ from ._report import report
 from ._settings import Settings
 
 if TYPE_CHECKING:
+    import pandas as pd
     import xarray as xr
 
 _OF_BASELINE = ("mean_cost", "excess_cost", "violations")  # the metrics that say something of it
@@ -83,6 +84,12 @@ class Study:
                 row["estimate"] = np.median(ensemble.final_estimate, axis=0).tolist()
                 rows.append(row | {"tuned": self.tuned[point][name], "problem": problem(ensemble)})
         return rows
+
+    def to_dataframe(self) -> pd.DataFrame:
+        """The `table`, with a row for each controller at each point of the sweep."""
+        import pandas as pd
+
+        return pd.DataFrame(self.table)
 
     def to_xarray(self) -> xr.Dataset:
         """Every `Ensemble`'s dataset, along one dimension for each swept key, and `name`."""

@@ -135,6 +135,19 @@ def test_notebooks_show_the_main_figures_and_keep_text_as_text():
         page = shown._repr_html_()
         assert [text for text in expected if text not in words(page)] == []
         assert "<i>" not in page and "$5" not in page and len(page) < 3000
+    runs = study.ensembles[()][name].to_dataframe()
+    assert_allclose(
+        runs[["final_estimate[0]", "mean_cost", "violations[heat]"]], [[0.7, 0.09, 1]] * 2
+    )
+    assert study.to_dataframe()[["name", "broke_limit"]].to_numpy().tolist() == [[name, 2]]
+
+
+def test_tables_tell_apart_costs_that_differ_little_beside_their_size():
+    plant = {"kind": "static", "inputs": 1, "cost": "90 + u[0]"}
+    study = scenario(controllers={"a": at(0.612), "b": at(0.647)}, runs=2, plant=plant).run()
+    study.save("out")
+    for page in study._repr_html_(), Path("out/report.html").read_text(encoding="utf-8"):
+        assert "90.612" in words(page) and "90.647" in words(page)
 
 
 def test_long_work_shows_one_bar_in_a_notebook_and_leaves_nothing(monkeypatch):
