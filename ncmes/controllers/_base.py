@@ -80,6 +80,8 @@ class Controller(_Checked, abc.ABC):
     max_step: ArrayLike | None = None
     scan: float | Mapping[str, float] | None = None
 
+    _finds_lag = False  # whether the law estimates `Loop.response_time`
+
     kind: ClassVar[str]
     """The controller's name in scenario files and checkpoints; by default that of its class."""
     tunable: ClassVar[tuple[str, ...]] = ("amplitude", "gain")
@@ -301,7 +303,7 @@ class Controller(_Checked, abc.ABC):
                 own[name] = Setting.of(name, value)
         limits, x0 = Limits(low, high, max_step), np.array(self.x0)
         amplitude = self._fitted_amplitude() if "amplitude" in own else None
-        scan = plan(self.scan, n, self.dt, self.hold)
+        scan = plan(self.scan, n, self.dt, self.hold, estimates_lag=self._finds_lag)
         s = assemble(law, x0, amplitude, limits, maximize=self.maximize, hold=self.hold, scan=scan)
         s.loop.response_time = self._known_delay()
         self._law, self._supervisor, self._fresh = law, s, state_of(s, [Role.STATE])

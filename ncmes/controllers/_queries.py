@@ -59,7 +59,6 @@ def describe(controller: object) -> Description:
     if not isinstance(controller, Controller):
         return _describe_foreign(controller)
     s, (sequence, delay) = controller._supervisor, controller._exploration() or (None, 0.0)
-    waits_longer = s.scan.follows_lag and getattr(controller, "_finds_lag", False)
     scan_hold = int(s.scan.hold * (1 + s.loop.response_time * s.scan.follows_lag))
     return Description(
         inputs=controller.inputs,
@@ -76,7 +75,7 @@ def describe(controller: object) -> Description:
         delay=delay,
         step_size=getattr(s.law, "step_size", None) if sequence else None,
         expects_lag=getattr(controller, "_expects_lag", False),
-        scan_hold=scan_hold if (s.scan.interval or s.scan.due) and not waits_longer else None,
+        scan_hold=scan_hold if (s.scan.interval or s.scan.due) and not s.scan.tests_lag else None,
         **_named_readings(controller, controller._law),
     )
 

@@ -1,6 +1,7 @@
 """Scans of the whole range, and moves."""
 
 import dataclasses
+import itertools
 
 import numpy as np
 import pytest
@@ -124,6 +125,28 @@ def test_a_scan_waits_for_a_slow_plant():
     plant = ncmes.Actuator(delay=3) >> ncmes.StaticMap(WELLS, 1)
     controller = ncm(delay=3, period=40, scan=100)
     assert_allclose(ncmes.simulate(controller, plant, 200).estimate[179], 3, atol=8 / 15 / 2)
+
+
+@pytest.mark.parametrize(
+    ("limits", "pole", "holds"), [(None, 0.0, [1]), (None, 0.6, [1, 9]), ({"heat": (0, 1)}, 0, [9])]
+)
+def test_a_scan_waits_for_an_estimated_lag_if_it_is_real_or_could_hide_a_limit(limits, pole, holds):
+    @dataclasses.dataclass(eq=False)
+    class Estimating(ncmes.NCM):
+        kind, _finds_lag = None, True
+
+        def law(self):
+            return dataclasses.replace(super().law(), constraints=limits)
+
+    controller, lagged = Estimating([-2], 0.05, bounds=(-4, 4), delay=8, period=96), [wells([-2])]
+
+    def cost(u):
+        lagged.append(pole * lagged[-1] + (1 - pole) * wells(u))
+        return lagged[-1]
+
+    at_the_top = scan_once(controller, cost, lambda u: {"heat": 0.5})[:, 0] == 4
+    assert [len(list(run)) for there, run in itertools.groupby(at_the_top) if there] == holds
+    assert_allclose(controller.estimate, 3, atol=8 / 15 / 2)
 
 
 @pytest.mark.parametrize("beyond", [5.0, None, np.nan, -np.inf])
