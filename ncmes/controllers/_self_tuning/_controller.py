@@ -15,7 +15,6 @@ from .._random import seeded
 from .._readings import checked_constraints, checked_names
 from . import _informed
 from ._dither import dither
-from ._effects import effects
 from ._estimator import estimator
 from ._guard import Guard
 from ._law import TROUBLES, State, step
@@ -66,7 +65,7 @@ class SelfTuningESC(Controller):
         state = State(
             interval=int(INTERVAL) + n // 2,
             max_step=np.asarray(self.max_step) if limited else np.full(n, np.inf),
-            estimator=estimator(n, seeded(self.seed + 1), effects(len(names), n).applied.size),
+            estimator=estimator(n, seeded(self.seed + 1)),
             plan=plan(n),
             hold=self.hold,
             dither=dither(n, seeded(self.seed)),

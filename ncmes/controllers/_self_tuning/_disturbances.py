@@ -1,4 +1,7 @@
-"""Measured disturbances, as far as their sensors can be believed."""
+"""Measured disturbances, as far as their sensors can be believed.
+
+A change that is not believed counts as none, so the plant's answer to it is just drift.
+"""
 
 from __future__ import annotations
 
@@ -11,24 +14,28 @@ from ..._kernels import Indexes, Record, Scratch, Vector
 from ._models import HISTORY
 
 GAP = 8  # of bad readings, after which a change may long have reached the plant [steps]
-LEAP = 3.0  # a longer change is more likely the sensor's than the plant's [spans]
-MEMORY = 256.0  # of the statistics that tell a sensor's noise from true changes [steps]
+LEAP = 6.0  # a larger change waits for the next reading to confirm it [usual changes]
+WILD = 6.0  # a larger one is more likely a marker of failure than the plant's [spans]
+STATISTICS = 256  # over which a sensor's noise is told from true changes [steps]
+GAIN_X = 1.0
 
 
 class Disturbance(Record):
     """One of them. It counts from its first reading, in units of its first change."""
 
     unit: float = 0.0  # [reading]
-    reading: float = math.nan  # the last good one [reading]
-    missing: int = GAP  # since then, up to GAP [steps]
-    span: float = 1.0  # the furthest that it has been from its start [unit]
-    value: float = 0.0  # the sum of the changes that were believed [unit]
+    reading: float = math.nan  # the last one that was believed [reading]
+    missing: int = GAP  # bad readings in a row, up to GAP
+    leap: float = 0.0  # that waits to be confirmed, or 0 [unit]
+    erratic: Scratch[bool] = False  # whether the next reading has just contradicted one
+    changes: int = 0  # that are in the statistics, up to STATISTICS
     change: float = 0.0  # the last of them [unit]
-    square: float = 0.0  # their mean square [unit²]
+    square: float = 1.0  # their mean square [unit²]
     product: float = 0.0  # the mean product of two in a row, which is minus the noise's variance
-    smooth: float = 0.0  # `value` without that noise [unit]
-    move: Scratch[float] = 0.0  # of `smooth` in this step [unit]
-    history: Vector  # of `value`, in a ring [unit]
+    value: float = 0.0  # the sum of the changes that were believed [unit]
+    span: float = 1.0  # the furthest that it has been from its start [unit]
+    move: Scratch[float] = 0.0  # in this step, without the noise [unit]
+    history: Vector  # of `value` without the noise, in a ring [unit]
     newest: Annotated[int, Indexes("history")] = 0  # in the ring; older ones follow it
 
 
@@ -39,36 +46,53 @@ def disturbance() -> Disturbance:
 def follow_reading(d: Disturbance, reading: float) -> None:
     """Take in one reading, which is NaN if it is bad."""
     change = _believed_change(d, reading)
-    d.square += (change * change - d.square) / MEMORY
-    d.product += (change * d.change - d.product) / MEMORY
-    d.value, d.change = d.value + change, change
+    last = d.history[d.newest]
+    d.value += change
     d.span = max(d.span, abs(d.value))
-    d.newest = (d.newest + HISTORY - 1) & (HISTORY - 1)
-    d.history[d.newest] = d.value
-    # The steady gain of a Kalman filter for a random walk under white noise.
-    noise = max(-d.product, 0.0)
-    walk = max(d.square - 2 * noise, d.square / MEMORY)
-    gain = 2 / (1 + math.sqrt(1 + 4 * noise / walk)) if walk > 0 else 1.0
-    surprise = d.value - d.smooth
-    d.move = surprise if surprise * surprise > 16 * d.square else gain * surprise
-    d.smooth += d.move
+    most = LEAP * math.sqrt(d.square)
+    if abs(change) > most:
+        d.move, change = d.value - last, math.copysign(most, change)
+    else:
+        d.move = _gain(d) * (d.value - last)
+    if change != 0 or d.change != 0:  # a sensor that stands still says nothing of its noise
+        d.changes = min(d.changes + 1, STATISTICS)
+        d.square += (change * change - d.square) / (1 + d.changes)
+        d.product += (change * d.change - d.product) / (1 + d.changes)
+    d.change, d.newest = change, (d.newest + HISTORY - 1) & (HISTORY - 1)
+    d.history[d.newest] = last + d.move
+
+
+def _gain(d: Disturbance) -> float:
+    """The steady gain of a Kalman filter for a random walk under white noise."""
+    noise = max(-d.product, 0.0) * GAIN_X
+    walk = max(d.square - 2 * noise, d.square / STATISTICS)
+    return 2 / (1 + math.sqrt(1 + 4 * noise / walk)) if walk > 0 else 1.0
 
 
 def _believed_change(d: Disturbance, reading: float) -> float:
-    """A change that is not believed counts as none, so the plant's answer to it is just drift."""
+    leap, d.leap, d.erratic = d.leap, 0.0, False
     if math.isnan(reading):
         d.missing = min(d.missing + 1, GAP)
         return 0.0
-    change = reading - d.reading if d.missing < GAP else 0.0
-    d.reading, d.missing = reading, 0
-    if d.unit == 0:
-        d.unit = abs(change)
-    if abs(change) > 2 * LEAP * d.span * d.unit:
-        d.span *= 2 * LEAP
-        return 0.0
-    return change / d.unit if d.unit > 0 else 0.0
+    change, d.missing = reading - d.reading if d.missing < GAP else 0.0, 0
+    d.unit = abs(change) if d.unit == 0 else d.unit
+    change = change / d.unit if d.unit > 0 else 0.0
+    if change * change > LEAP * LEAP * d.square:
+        if leap == 0:
+            d.leap = change
+            return 0.0
+        if change / leap < 1 - 1 / LEAP:
+            d.erratic, d.square, change = True, min(leap * leap, change * change), 0.0
+        elif abs(change) > WILD * d.span:
+            d.erratic, d.unit, d.span = True, d.unit * abs(change), 1.0
+            d.square, d.product = d.square / change**2, d.product / change**2
+            d.value = d.change = change = 0.0
+            for k in range(HISTORY):
+                d.history[k] = 0.0
+    d.reading = reading
+    return change
 
 
 def delayed(d: Disturbance, steps: int) -> float:
-    """Its value of so many `steps` ago, less `smooth` [unit]."""
-    return d.history[(d.newest + steps) & (HISTORY - 1)] - d.smooth
+    """Its value of so many `steps` ago, less that of now [unit]."""
+    return d.history[(d.newest + steps) & (HISTORY - 1)] - d.history[d.newest]

@@ -49,12 +49,12 @@ class Drift(Record):
     sensitivity: Matrix  # of the leader's θ to the logarithm of each [unit of each state]
 
 
-def drift(size: int, further: int = 0) -> Drift:
+def drift(size: int) -> Drift:
     return Drift(
         noises=np.array([Q0, Q1, Q2, Q3, Q4]),
         least=np.array([L0, L1, L2, L3, L4]),
         most=np.array([T0, T1, T2, T3, T4]),
-        sensitivity=np.zeros((NOISES + further, size)),
+        sensitivity=np.zeros((NOISES, size)),
     )
 
 
@@ -89,7 +89,7 @@ def _first_state(b: Models, p: int) -> int:
 def _carry(d: Drift, b: Models, m: int, leads: bool, to: int, of: int, times: float) -> None:
     add_multiple(b.filters, m, to, of, times)
     if leads:
-        for p in range(len(d.sensitivity)):
+        for p in range(NOISES):
             d.sensitivity[p, to] += times * d.sensitivity[p, of]
 
 

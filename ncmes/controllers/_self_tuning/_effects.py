@@ -1,77 +1,53 @@
-"""What measured disturbances d do to one output, learnt beside its models.
+"""What measured disturbances d do to one output, and how the local models gain by knowing it.
 
-::
-
-    y = the model's output + Σ over two paths of (aᵀ d + dᵀ A d + uᵀ C d)
-
-One path is direct, and the other has the leading model's delay and lag. The models learn from y
-less the effect, so they are as if d stood still. As d moves, the effect at rest passes into their
-level and gradient. The coefficients β are the second stage of a two-stage Kalman filter
-(Friedland): it regresses the leader's residuals on what that has not absorbed of each term. Only
-coefficients that stand out from their doubt are applied, so a useless reading changes nothing.
+A `Surface` learns the effect. The models learn from the output less its significant part, so they
+are as if d stood still; as d moves, the effect at rest passes into their level and gradient. The
+surface also stands as one of the models, and leads while it predicts best. A reading without a
+significant effect changes nothing.
 """
 
 from __future__ import annotations
 
-import math
 from collections.abc import Sequence
 from typing import Final
 
 import numpy as np
 
-from ..._kernels import Integers, Matrix, Record, Scratch, Size, Vector
+from ..._kernels import Record, Scratch, Size, Vector
+from .._law import clamp
 from ._disturbances import Disturbance, delayed
-from ._drift import NOISES
-from ._estimator import MODELS, NULL, TAILS, VACANT, Estimator
-from ._kalman import (
-    Filters,
-    add_multiple,
-    correct,
-    covariance,
-    fade,
-    filters,
-    loosen,
-    resize,
-    variance,
-)
-from ._models import GRADIENT, LEVEL, earlier, lateness
+from ._estimator import CERTAIN, MODELS, NULL, Estimator
+from ._kalman import assign, covariance
+from ._models import BLEND, GRADIENT, earlier
+from ._selection import keep_resident
+from ._surface import Surface, advance, at_rest, begin, fit, shift_origin, surface
 
-PATHS = 2  # the direct one, and the lagging one
-SHORTEST_LAG = 4.0  # of d on the second path, so that it differs from the first [steps]
-PRIOR = 1e4  # variance of a coefficient: far more than is likely, since it is tested before use
 SIGNIFICANCE = 3.0  # that a coefficient needs [standard errors]
-E_MEMORY = 3000.0  # of the coefficients [steps]
-E_BEND = 0.01  # by which their variance grows in a move of one swing
+PROOF = 6.0  # that one must have had, before any is applied [standard errors]
 
 
 class Effects(Record):
-    """Each term is the product of two variables. Those are 1, then each of d, then each of u."""
-
     count: Final[Size]  # of the disturbances
-    first: Final[Integers]  # factor of each term, which is one of d; the terms in d alone lead
-    second: Final[Integers]  # factor of each term
-    filters: Filters  # one, for β: each term on the first path, then on the second
-    applied: Vector  # β, as far as it is significant [unit]
-    unit: float = 0.0  # of the models, when β was last started [output]
+    surface: Surface
+    applied: Vector  # of its coefficients in d, the significant part [unit]
+    proven: bool = False  # whether d has an effect
+    credit: float = 0.0
+    delay: int = 0
+    unit: float = 0.0  # of the models when the surface began, or 0 before that [output]
+    zero: float = 0.0  # of the surface [output]
     reading: float = 0.0  # the last one [output]
-    variables: Matrix  # on each path, from the models' origin
-    move: Scratch[Vector]  # of that origin, in each variable
+    move: Scratch[Vector]  # of the origin, in each of the surface's variables
     tilt: Scratch[Vector]  # what this step's move of d has added to the gradient [unit / swing]
 
 
 def effects(count: int, n: int) -> Effects:
     """For `count` disturbances and n inputs."""
-    each, size = range(1, 1 + count), 1 + count + n
-    terms = [(p, 0) for p in each] + [(p, q) for p in each for q in range(p, size)]
-    first, second = np.reshape(terms, (-1, 2)).T
+    own = surface(n, count)
     return Effects(
         count=count,
-        first=first,
-        second=second,
-        filters=filters(1, PATHS * len(terms)),
-        applied=np.zeros(PATHS * len(terms)),
-        variables=np.eye(1, size).repeat(PATHS, axis=0),
-        move=np.zeros(size),
+        surface=own,
+        applied=np.zeros(own.filters.size),
+        move=np.zeros(own.variables.size),
         tilt=np.zeros(n),
     )
 
@@ -80,131 +56,112 @@ def remove_effects(
     x: Effects, e: Estimator, measured: Sequence[Disturbance], probe: Vector, reading: float
 ) -> float:
     """Before `learn`: carry the models along with d, and return the reading as if d stood there."""
-    for i in range(len(x.tilt)):
-        x.tilt[i] = 0.0
+    s, n, delay = x.surface, x.surface.inputs, x.delay
+    for i in range(n):
+        x.tilt[i] = x.move[1 + i] = 0.0
+        s.variables[1 + i] = e.models.probes[i, earlier(e.models, delay - 1)] if delay else probe[i]
     if e.leader == NULL or x.count == 0:
         x.unit = 0.0
         return reading
-    if x.unit != e.unit:
-        _start(x, e)
-    for v in range(len(x.move)):
-        x.move[v] = measured[v - 1].move if 0 < v <= x.count else 0.0
-    _shift(x, e)
-    _advance_paths(x, e, measured, probe)
-    effect = 0.0
-    for k in range(len(x.applied)):
-        effect += x.applied[k] * _term(x, k)
-    repeated, x.reading = reading == x.reading, reading
-    return e.previous if repeated else reading - e.unit * effect
-
-
-def _start(x: Effects, e: Estimator) -> None:
-    x.unit = e.unit
-    resize(x.filters, 0, 0)
-    resize(x.filters, 0, len(x.applied))
-    loosen(x.filters, 0, 0, len(x.applied), PRIOR, math.inf)
-    for k in range(len(x.applied)):
-        x.applied[k] = 0.0
-        for state in range(e.models.lags):
-            e.drift.sensitivity[NOISES + k, state] = 0.0
-
-
-def _advance_paths(x: Effects, e: Estimator, measured: Sequence[Disturbance], u: Vector) -> None:
-    b, delay = e.models, e.models.delay[e.leader]
-    lag = lateness(b, e.leader) - delay
+    erratic, news = False, reading != x.reading
     for j in range(x.count):
-        x.variables[0, 1 + j] = delayed(measured[j], 0)
-        gap = delayed(measured[j], delay) - x.variables[1, 1 + j]
-        x.variables[1, 1 + j] += gap / (1 + max(lag, SHORTEST_LAG - delay))
-    for i in range(b.inputs):
-        v = 1 + x.count + i
-        x.variables[0, v] = u[i] if delay == 0 else b.probes[i, earlier(b, delay - 1)]
-        x.variables[1, v] += (x.variables[0, v] - x.variables[1, v]) / (1 + lag)
+        x.move[1 + n + j], s.variables[1 + n + j] = measured[j].move, delayed(measured[j], delay)
+        erratic, news = erratic or measured[j].erratic, news and measured[j].leap == 0
+    if e.evidence[e.leader] == CERTAIN and e.trial[e.leader] > DELAY_AGE:
+        x.delay = e.models.delay[e.leader]
+        erratic |= abs(x.delay - delay) > 1 + delay / 4
+    if x.unit != e.unit or erratic or s.noise > E_ALARM * s.usual:
+        x.unit, x.zero, x.proven, e.resident = e.unit, reading, False, NULL
+        x.credit = 0.0
+        begin(s)
+    x.reading, s.variables[0] = reading, 1.0
+    _select(x)
+    _carry_models(x, e)
+    shift_origin(s, x.move)
+    _select(x)
+    advance(s)
+    effect = 0.0
+    for k in range(s.filters.size):
+        effect += x.applied[k] * s.filters.row[k]
+    if not news:
+        return e.previous if x.proven else reading
+    fit(s, (reading - x.zero) / x.unit)
+    return reading - e.unit * effect
 
 
-def _term(x: Effects, k: int) -> float:
-    path, t = k // len(x.first), k % len(x.first)
-    return x.variables[path, x.first[t]] * x.variables[path, x.second[t]]
+def weigh_effects(x: Effects, e: Estimator) -> None:
+    """After `learn`: compare the surface's prediction with the leading model's."""
+    if x.unit > 0 and e.silence == 0 and e.leader != NULL:
+        odds = clamp(x.surface.likelihood - e.likelihood[e.leader], -3.0, 3.0)
+        x.credit = clamp(x.credit + odds + E_ALLOW, 0.0, E_CREDIT)
 
 
-def learn_effects(x: Effects, e: Estimator) -> None:
-    """After `learn`: correct β by the leader's residual, and apply what is significant of it."""
-    if x.unit == 0 or e.silence > 0:
-        return
-    f, sensitivity, residual = x.filters, e.drift.sensitivity, e.residual
-    for k in range(len(x.applied)):
-        f.row[k] = _term(x, k)
-        for state in range(e.models.lags):
-            f.row[k] += e.row[state] * sensitivity[NOISES + k, state]
-        for state in range(e.models.lags):
-            sensitivity[NOISES + k, state] -= e.gain[state] * f.row[k]
-        residual -= f.row[k] * (f.mean[0, k] - x.applied[k])
-    spread = variance(f, 0, 0, len(x.applied)) + e.spread
-    outlier = max((residual * residual - spread) / (TAILS + 1), 0.0)
-    correct(f, 0, residual, e.spread + outlier)
-    fade(f, 0, 1 / E_MEMORY, PRIOR)
-    for t in range(len(x.first)):
-        twin = t + len(x.first)
-        square = (f.mean[0, t] + f.mean[0, twin]) ** 2  # of the coefficient at rest
-        doubt = (
-            covariance(f, 0, t, t) + 2 * covariance(f, 0, t, twin) + covariance(f, 0, twin, twin)
-        )
-        least = SIGNIFICANCE * SIGNIFICANCE * doubt
-        share = 1 - (least / square) ** 2 if square > abs(least) else 0.0
-        _apply(x, e, t, share * f.mean[0, t])
-        _apply(x, e, twin, share * f.mean[0, twin])
+def _select(x: Effects) -> None:
+    """Find what is significant of each term in d: θ and with it τ, or else τ for both."""
+    s, f = x.surface, x.surface.filters
+    for t in range(len(s.first)):
+        k = at_rest(t)
+        if s.first[t] > s.inputs:
+            rest, direct = f.mean[0, k], f.mean[0, k + 1]
+            if rest * rest <= SIGNIFICANCE * SIGNIFICANCE * covariance(f, 0, k, k):
+                rest, k = direct, k + 1
+            square, doubt = rest * rest, covariance(f, 0, k, k)
+            x.proven |= square > PROOF * PROOF * doubt and x.credit >= E_CREDIT
+            least = SIGNIFICANCE * SIGNIFICANCE * doubt
+            share = 1 - (least / square) ** 2 if x.proven and square > least else 0.0
+            x.applied[at_rest(t)], x.applied[at_rest(t) + 1] = share * rest, share * direct
 
 
-def _apply(x: Effects, e: Estimator, k: int, coefficient: float) -> None:
-    """Put the models where they would be, had this coefficient always been applied."""
-    change, x.applied[k], f = coefficient - x.applied[k], coefficient, e.models.filters
-    for m in range(MODELS if change != 0 else 0):
-        for state in range(min(f.used[m], e.models.lags) if e.trial[m] != VACANT else 0):
-            f.mean[m, state] += change * e.drift.sensitivity[NOISES + k, state]
+def _carry_models(x: Effects, e: Estimator) -> None:
+    """Add the effect at rest of the move of d to the level and the gradient of each model."""
+    s, rise = x.surface, 0.0
+    for t in range(len(s.first)):
+        q, change = s.second[t], x.applied[at_rest(t)] * x.move[s.first[t]]
+        if 0 < q <= s.inputs:
+            x.tilt[q - 1] += change
+        else:
+            rise += change * (x.move[q] if q > 0 else 1.0)
+    e.zero, e.previous = e.zero + e.unit * rise, e.previous + e.unit * rise
+    for m in range(1, MODELS):
+        for i in range(s.inputs):
+            e.models.filters.mean[m, GRADIENT + i] += x.tilt[i]
 
 
 def recentre_effects(x: Effects, e: Estimator, move: Vector) -> None:
-    """Follow the models' origin, which moves by so many swings."""
+    """Before `recentre`: renew the surface's model, and follow the origin by `move` [swings]."""
     if x.unit == 0:
         return
-    square = 0.0
+    if x.proven:
+        keep_resident(e, x.surface.lag)
+        e.models.delay[e.resident] = x.delay
+        _renew_resident(x.surface, e)
     for v in range(len(x.move)):
-        x.move[v] = move[v - 1 - x.count] if v > x.count else 0.0
-        square += x.move[v] * x.move[v]
-    _shift(x, e)
-    fade(x.filters, 0, E_BEND * square, PRIOR)
+        x.move[v] = move[v - 1] if 0 < v <= len(move) else 0.0
+    shift_origin(x.surface, x.move)
 
 
-def _shift(x: Effects, e: Estimator) -> None:
-    """Write each term about the new origin: (p + Δp) (q + Δq) = p q + Δq p + Δp q + Δp Δq."""
-    for k in range(len(x.applied)):
-        t = k % len(x.first)
-        p, q = x.first[t], x.second[t]
-        if q != 0:
-            _pass_on(x, e, k, p, x.move[q])
-        _pass_on(x, e, k, q, x.move[p])
-        _pass_on(x, e, k, 0, x.move[p] * x.move[q])
-    for v in range(len(x.move)):
-        x.variables[1, v] -= x.move[v]
-
-
-def _pass_on(x: Effects, e: Estimator, k: int, variable: int, times: float) -> None:
-    """Add a multiple of coefficient `k` to that of one `variable` alone."""
-    if times == 0:
+def _renew_resident(s: Surface, e: Estimator) -> None:
+    """Give the resident model the surface's lag, slopes and curvature. Its level is its own."""
+    b, m, n, linear = e.models, e.resident, s.inputs, len(s.variables) - 1
+    if m == NULL:
         return
-    sensitivity, amount = e.drift.sensitivity, times * x.applied[k]
-    if variable == 0:
-        e.zero, e.previous = e.zero + e.unit * amount, e.previous + e.unit * amount
-        sensitivity[NOISES + k, LEVEL] += times
-    elif variable <= x.count:
-        linear = k - k % len(x.first) + variable - 1
-        add_multiple(x.filters, 0, linear, k, times)
-        x.applied[linear] += amount
-        for state in range(e.models.lags):
-            sensitivity[NOISES + k, state] -= times * sensitivity[NOISES + linear, state]
-    else:
-        i = variable - 1 - x.count
-        x.tilt[i] += amount
-        sensitivity[NOISES + k, GRADIENT + i] += times
-        for m in range(1, MODELS):
-            e.models.filters.mean[m, GRADIENT + i] += amount
+    b.constants[m, BLEND] = 1 / (1 + s.lag)
+    for state in range(GRADIENT, b.filters.size):
+        k, times = 0, 1.0
+        if state < b.rate:
+            k = at_rest(state - GRADIENT)
+        elif b.hessian <= state < b.lags:
+            k, times = at_rest(linear + state - b.hessian), 2.0 if state < b.hessian + n else 1.0
+        elif state >= b.transient + n:
+            k = at_rest(state - b.transient - n) + 1
+        else:
+            times = 0.0
+        doubt = times * times * covariance(s.filters, 0, k, k) * INFLATE
+        assign(b.filters, m, state, times * s.filters.mean[0, k], doubt)
+
+
+INFLATE = 1.0
+E_ALARM = 6.0
+E_CREDIT = 20.0
+E_ALLOW = 0.05
+DELAY_AGE = 100.0

@@ -79,21 +79,17 @@ class Estimator(Record):
     score: Vector  # its log-likelihood, less the leader's
     evidence: Vector  # its log-likelihood of late, less that of NULL
     likelihood: Scratch[Vector]  # the logarithm of that for the last reading
-    # The leader's last correction, from which the effects of disturbances are learnt.
-    row: Scratch[Vector]  # φ
-    gain: Scratch[Vector]  # Kalman's
-    residual: Scratch[float] = 0.0  # [unit]
-    spread: Scratch[float] = 0.0  # its variance [unit²]
+    resident: Annotated[int, Indexes("trial")] = NULL  # a model that is fed from outside, if any
     calm: int = 0  # since a model last entered [steps]
     unexamined: int = 0  # since the residuals were last tested [steps]
 
 
-def estimator(n: int, random: Random, effects: int = 0) -> Estimator:
+def estimator(n: int, random: Random) -> Estimator:
     """An estimator for n inputs, which knows nothing yet."""
     bank, zeros = models(MODELS, n), np.zeros(MODELS)
     return Estimator(
         models=bank,
-        drift=drift(bank.filters.size, effects),
+        drift=drift(bank.filters.size),
         null_drift=drift(GRADIENT),
         misfit=misfit(n),
         random=random,
@@ -101,8 +97,6 @@ def estimator(n: int, random: Random, effects: int = 0) -> Estimator:
         score=zeros,
         evidence=zeros,
         likelihood=zeros,
-        row=np.zeros(bank.lags),
-        gain=np.zeros(bank.lags),
     )
 
 
@@ -197,9 +191,6 @@ def _update(e: Estimator, m: int, output: float) -> float:
     rate = max(NOISE_RATE, 2 / (e.changes + 2))
     b.noise[m] = max(noise * (1 + rate * ((TAILS + 1) * (1 - 1 / tail) - 1)), 1e-20)
     if m == e.leader:
-        e.residual, e.spread = residual, spread
-        for k in range(b.lags):
-            e.row[k], e.gain[k] = f.row[k], f.weighted[k]
         adapt(e.drift, b, m, surprise * deviation, spread + excess)
         correlate(e.misfit, b, clamp(surprise, -2.0, 2.0))
         _heed_jump(e, surprise, deviation)

@@ -11,7 +11,7 @@ from ..._kernels import Record, Scratch, Vector
 from .._law import Loop, clamp
 from . import _law
 from ._disturbances import Disturbance, disturbance, follow_reading
-from ._effects import Effects, effects, learn_effects, recentre_effects, remove_effects
+from ._effects import Effects, effects, recentre_effects, remove_effects, weigh_effects
 from ._estimator import NULL, TRIAL, is_lost, is_running, learn, recentre
 from ._law import LATE, REACH, State
 from ._limits import (
@@ -36,6 +36,9 @@ STALL = 256  # past a limit without progress, apart from the plant's lag, which 
 CRAWL = 0.01  # of the centre while an output has no model, unless it has much room [swing / step]
 SHORTEST_PROBE = 0.25  # share of a probe that goes ahead even if it may be unsafe, so as to learn
 HALVINGS = 4
+DWELL_L = 1.0
+DWELL_S = 0.0
+STEADY = 0.1
 
 MISSING, INFEASIBLE = len(_law.TROUBLES) + 1, len(_law.TROUBLES) + 2
 TROUBLES = (
@@ -124,7 +127,7 @@ def _learn(s: Informed, loop: Loop) -> None:
     guard.least += e.zero - zero
     guard.worst += e.zero - zero
     _law.learn_cost(plain, loop)
-    learn_effects(s.effects, e)
+    weigh_effects(s.effects, e)
     for k in range(s.limits.count):
         limit, e = s.limits.each[k], s.limits.each[k].estimator
         bad = math.isnan(loop.readings[k])
@@ -133,7 +136,7 @@ def _learn(s: Informed, loop: Loop) -> None:
         if not math.isnan(limit.reading):
             own = remove_effects(limit.effects, e, s.disturbances, s.point, limit.reading)
             learn(e, s.point, square, own)
-            learn_effects(limit.effects, e)
+            weigh_effects(limit.effects, e)
 
 
 def _review(s: Informed, loop: Loop) -> None:
@@ -141,7 +144,7 @@ def _review(s: Informed, loop: Loop) -> None:
     plain = s.plain
     _locate(plain, loop.centre, s.point)
     recentre_effects(s.effects, plain.estimator, s.point)
-    plain.shortest = 0.0
+    plain.shortest = DWELL_S * s.effects.surface.lag if s.effects.proven else 0.0
     for k in range(s.limits.count):
         limit, e = s.limits.each[k], s.limits.each[k].estimator
         recentre_effects(limit.effects, e, s.point)
@@ -150,7 +153,7 @@ def _review(s: Informed, loop: Loop) -> None:
         limit.searched = min(limit.searched + plain.interval, TRIAL) if is_lost(e) else 0
         if not is_lost(e):
             dwell = lateness(e.models, e.leader) - e.models.delay[e.leader]
-            plain.shortest = max(plain.shortest, dwell)
+            plain.shortest = max(plain.shortest, min(DWELL_L * dwell, HISTORY))
         elif limit.searched < TRIAL or overshoot(limit, limit.reading) > 0:
             plain.shortest = max(plain.shortest, limit.searched / 8)
     tilt_plan(s.limits, plain.plan, plain.estimator.unit)
@@ -199,13 +202,17 @@ def _put(plain: State, loop: Loop, start: Vector, end: Vector, share: float, to:
 def _feed_forward(s: Informed, loop: Loop) -> None:
     """Move as far as the disturbances have just moved the optimum."""
     plain = s.plain
-    if is_lost(plain.estimator) or s.quarantine > 0:
+    e, guard = plain.estimator, plain.guard
+    if not is_running(e) or s.quarantine > 0:
         return
+    if e.leader == e.resident and s.effects.surface.drift[0] < STEADY:
+        _trust(plain, loop)
     newton_step(plain.plan, s.effects.tilt, s.point)
     for i in range(loop.inputs):
         if plain.plan.freedom[i] == FREE:
             move = clamp(s.point[i] * plain.swing[i], -plain.max_step[i], plain.max_step[i])
             loop.centre[i] = clamp(loop.centre[i] + move, loop.low[i], loop.high[i])
+            guard.best[i], guard.trail[i] = guard.best[i] + move, guard.trail[i] + move
 
 
 def _limit_centre(s: Informed, loop: Loop) -> None:
@@ -231,9 +238,14 @@ def _limit_centre(s: Informed, loop: Loop) -> None:
         s.point[i] += share * (s.safe[i] - s.point[i])
     _put(plain, loop, s.before, s.point, _safe_share(s, s.before, s.point), loop.centre)
     if square > 0:  # the cost may well rise on the way, which is no fault of the model
-        plain.guard.least, plain.guard.age = plain.guard.cost, 0
-        for i in range(loop.inputs):
-            plain.guard.best[i] = loop.centre[i]
+        _trust(plain, loop)
+
+
+def _trust(plain: State, loop: Loop) -> None:
+    """Let the guard take the centre for the best point so far."""
+    plain.guard.least, plain.guard.age = plain.guard.cost, 0
+    for i in range(loop.inputs):
+        plain.guard.best[i] = loop.centre[i]
 
 
 def _safe_share(s: Informed, start: Vector, end: Vector) -> float:

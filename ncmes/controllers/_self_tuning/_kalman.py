@@ -132,11 +132,18 @@ def loosen(f: Filters, m: int, first: int, end: int, amount: float, most: float)
         f.factor[m, at] = max(min(f.factor[m, at] + amount, most), f.factor[m, at])
 
 
-def fade(f: Filters, m: int, share: float, most: float) -> None:
-    """Forget exponentially: let each entry of D grow by this `share`, up to `most`."""
-    for i in range(f.used[m]):
+def fade(f: Filters, m: int, first: int, share: float, most: float) -> None:
+    """Forget exponentially: let D grow by this `share` from `first` on, up to `most`."""
+    for i in range(first, f.used[m]):
         at = _start(f, i) + i
         f.factor[m, at] = min(f.factor[m, at] * (1 + share), most)
+
+
+def assign(f: Filters, m: int, j: int, mean: float, variance: float) -> None:
+    """Set state `j`, and make the earlier ones independent of it."""
+    for i in range(j):
+        f.factor[m, _start(f, i) + j] = 0.0
+    f.mean[m, j], f.factor[m, _start(f, j) + j] = mean, variance
 
 
 def add_multiple(f: Filters, m: int, to: int, of: int, times: float) -> None:

@@ -62,7 +62,7 @@ def _limit(low: float, high: float, n: int, disturbances: int, random: Random) -
     return Limit(
         low=low,
         high=high,
-        estimator=estimator(n, random, own.applied.size),
+        estimator=estimator(n, random),
         effects=own,
         normal=np.zeros(n),
         pull=np.zeros(n),

@@ -57,6 +57,9 @@ P_FAR = 0.3
 LAG0 = 0.25
 SIMPLE_L = 0.7
 SIMPLE_D = 2.0
+R_FLOOR = 5.0
+R_BONUS = 5.0
+R_LEAD = 10.0
 
 
 def compete(e: Estimator, steps: int) -> None:
@@ -123,7 +126,9 @@ def _elect(e: Estimator) -> int:
     e.evidence[best], e.leader = max(e.evidence[best], e.evidence[e.leader]), best
     for m in range(1, MODELS):
         e.score[m] -= lead
-        if m != best and (e.score[m] < -LOSE or e.trial[m] >= TRIAL):
+        if m == e.resident:
+            e.score[m] = max(e.score[m], -R_FLOOR)
+        elif m != best and (e.score[m] < -LOSE or e.trial[m] >= TRIAL):
             e.trial[m], e.score[m] = VACANT, 0.0
         running += e.trial[m] != VACANT
     return running
@@ -133,13 +138,15 @@ def _simplify(e: Estimator) -> None:
     """Drop the leader's transients if they might be chance, since they call for slow probes."""
     b, m = e.models, e.leader
     tried = has_transients(b, m) and e.trial[m] > PRUNE_AGE
-    if tried and significance(b.filters, m, b.transient) < PRUNE * 2 * b.inputs + PRUNE0:
+    if tried and m != e.resident and significance(b.filters, m, b.transient) < PRUNE * 2 * b.inputs + PRUNE0:
         prune(b.filters, m, b.transient)
 
 
 def _complexity(e: Estimator, m: int) -> float:
     """Among many delays one fits by chance, and so do more states. This much is held against it."""
     b = e.models
+    if m == e.resident:
+        return -R_BONUS
     lags = math.log(1 + lag_before(b, m) + lag_after(b, m))
     return SIMPLE * has_transients(b, m) + SIMPLE_D * (b.delay[m] > 0) + SIMPLE_L * lags
 
@@ -149,7 +156,7 @@ def _challenge(e: Estimator) -> None:
     b, leader, m, least = e.models, e.leader, NULL, math.inf
     for k in range(1, MODELS):
         score = -math.inf if e.trial[k] == VACANT else e.score[k]
-        if k != leader and score < least:
+        if k != leader and k != e.resident and score < least:
             m, least = k, score
     transients, draw = random_sign(e.random) > 0, random_uniform(e.random)
     lag = LONGEST_LAG ** random_uniform(e.random)
@@ -186,6 +193,17 @@ def _challenge(e: Estimator) -> None:
         for p in range(CONSTANTS):
             b.constants[m, p] = b.constants[leader, p]
     _enter(e, m, NULL if is_lost(e) else leader, transients)
+
+
+def keep_resident(e: Estimator, lag: float) -> None:
+    """Unless there is one, put a model with this `lag` after the cost in a place of its own."""
+    if e.resident == NULL:
+        e.resident = MODELS - 1 if e.leader != MODELS - 1 else 1
+        e.models.delay[e.resident] = e.models.delay[e.leader]
+        _set_lags(e, e.resident, 0.0, lag)
+        _enter(e, e.resident, e.leader, True)
+        if R_LEAD > 0:
+            e.evidence[e.resident], e.leader = R_LEAD, e.resident
 
 
 def _is_tried(e: Estimator, delay: int) -> bool:
