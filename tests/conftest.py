@@ -1,5 +1,6 @@
 """Settings for the whole suite."""
 
+import gc
 import os
 import signal
 
@@ -7,6 +8,8 @@ import pytest
 
 os.environ["MPLBACKEND"] = "Agg"
 os.environ.setdefault("OMP_NUM_THREADS", "1")  # the tests share the cores among themselves
+os.environ.pop("PYTHONDONTWRITEBYTECODE", None)  # or each subprocess compiles the package anew
+gc.set_threshold(50_000)  # compiling makes many objects, and collecting them took a tenth of it
 signal.signal(signal.SIGINT, signal.default_int_handler)  # a background job starts without it
 
 

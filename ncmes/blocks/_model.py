@@ -115,7 +115,7 @@ class Model(StateModel):
         self, wiring: Wiring, cost: Formula, ports: Mapping[str, Array]
     ) -> tuple[Array, Routine]:
         """The output port, and the routine that fills it."""
-        values = np.zeros(cost.size)
+        values = np.zeros(self.outputs + len(self._returned))
         for i, name in enumerate(self._returned, self.outputs):
             wiring.offer(name, values[i : i + 1])
         return values[: self.outputs], wiring.bind(cost, ports, values)
