@@ -35,8 +35,8 @@ _Entry = ctypes.CFUNCTYPE(ctypes.c_int64, ctypes.c_void_p)
 class Routine(Runnable):
     """A kernel and its record. It is compiled, or loaded from the cache, when it first runs.
 
-    With `unrolled` it is compiled anew for each size of its short arrays, which pays for kernels
-    that run in every sample. `check` raises for a mistake in a user's kernel that the record holds.
+    If `unrolled`, `unroll` has it compiled anew for each size of its short arrays, which pays in
+    long runs. `check` raises for a mistake in a user's kernel that the record holds.
     """
 
     _compiled = True
@@ -51,7 +51,7 @@ class Routine(Runnable):
     ) -> None:
         self._kernel: Callable[[Any], int] = kernel
         self._record: Record = record
-        self._unrolled, self._check = unrolled, check
+        self._may_unroll, self._unrolled, self._check = unrolled, False, check
         self._entry: Callable[[int], int] | None = None
 
     def __call__(self) -> int:
@@ -86,6 +86,13 @@ class Routine(Runnable):
         for record, field in _declarations(self._record):
             found.append(getattr(record, field.name) if field.kind in ARRAYS else record._words)
         return list({id(array): array for array in found if array.flags.writeable}.values())
+
+    def unroll(self) -> None:
+        """Have this routine and those that it calls compiled for their sizes, if `unrolled`."""
+        for routine in self._called():
+            routine.unroll()
+        if self._may_unroll and not self._unrolled:
+            self._unrolled, self._entry = True, None
 
     def _called(self, but: str = "") -> Iterator[Routine]:
         for record, field in _declarations(self._record):

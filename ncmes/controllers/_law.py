@@ -137,7 +137,7 @@ class Law:
     disturbances : sequence of str
         Further readings that the law needs.
     unrolled : bool
-        Compile apart for each n up to 4, which is faster for a short law.
+        In long runs, compile apart for each n up to 4, which is faster for a short law.
     self_scaling : bool
         Whether the gain follows the cost's spread, so that the estimate cannot bounce, and moves by
         an amplitude in a few windows just where the cost answers the probes. The diagnosis then

@@ -31,6 +31,7 @@ MAX_SAMPLES = 10**12
 MAX_LOG_BYTES = 4 * 2**30
 _FAR = 1e12  # amplitudes: a law that has run this far soon loses its swing to rounding, and stalls
 _TOO_SOON = 3  # [samples] in which no gain makes a probe overflow
+_LONG = 200_000  # [samples] from which the loop is compiled for its sizes, which takes a second
 _PAGE = 512  # floats in a page of memory
 _PATIENCE = 0.1  # [s] that a stride is to take, so that progress and Ctrl-C stay prompt
 
@@ -41,6 +42,7 @@ class Run:
     With `two_threads`, a second thread prepares each chunk while the one before it runs. A
     `metered` run also sums the squared swing and error, and logs its sums stretch by stretch. One
     that is not `judged` spares itself the plant's optimum, which may take longer than its cost.
+    `repeats` is the number of like runs that are to be made.
     """
 
     def __init__(
@@ -57,6 +59,7 @@ class Run:
         two_threads: bool = False,
         metered: bool = False,
         judged: bool = True,
+        repeats: int = 1,
     ) -> None:
         self.controller, self.steps, self.every = controller, steps, every
         self._metered, self.amplitude = metered, controller.description.amplitude
@@ -67,6 +70,9 @@ class Run:
             if not judged:
                 wiring.references, wiring.optimum, wiring.optimal_cost = [], None, None
             self._set_up(measured, stop, limits or {})
+            if steps * repeats >= _LONG:
+                self.routine.unroll()
+            self.routine.link()
             self._begin(seed)
             self._cleanup = wiring.cleanup.pop_all()
         self._stride = 1 if self.routine.interpreted else 512
@@ -143,7 +149,6 @@ class Run:
             tap_log=np.empty((rows, len(taps))),
         )
         self.routine = Routine(loop, self.state, unrolled=True)
-        self.routine.link()
 
     def _begin(self, seed: np.random.SeedSequence) -> None:
         self.outcome, self.message, self._ready = "completed", "", 0

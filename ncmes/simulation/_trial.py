@@ -93,15 +93,15 @@ class Trial:
         draws = [self._draw(index)[1:] for index in range(min(int(runs), MOST_DRAWS))]
         return best_setting(self.description, draws, self.steps, self.judged_by, progress)
 
-    def _run(self, controller: AskTell, plant: Plant, seed: np.random.SeedSequence) -> Run:
+    def _run(
+        self, controller: AskTell, plant: Plant, seed: np.random.SeedSequence, times: int = 1
+    ) -> Run:
         if self.fixed is None:
             connected = connection(controller)
         else:
             connected = standing(np.array(self.fixed), describe(controller))
-        limits = self.judged_by
-        return Run(
-            connected, plant, self.steps, seed, every=self.every, limits=limits, metered=True
-        )
+        options: dict[str, Any] = {"every": self.every, "limits": self.judged_by, "metered": True}
+        return Run(connected, plant, self.steps, seed, repeats=times, **options)
 
     def _named(self, message: str) -> str:
         return f"{self.name}: {message}" if self.name else message
@@ -136,7 +136,7 @@ class Trial:
             if rewind:
                 rewind(child(seed_sequence(self.seed, self.stream, index), 0))
             else:
-                run = self._run(*self._draw(index))
+                run = self._run(*self._draw(index), last - first)
                 if only_noise and index + 1 < last and not run.routine.interpreted:
                     rewind = run.rewinder()
             with run:

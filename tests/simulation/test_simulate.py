@@ -54,8 +54,9 @@ def test_a_run_repeats_and_changes_nothing():
 
 
 def test_a_long_run_starts_as_a_short_one_and_keeps_every_kth_sample():
-    short, whole = simulate(seeker(), DRIFTING, 40_000), simulate(seeker(), DRIFTING, 150_001)
-    thin = simulate(seeker(), DRIFTING, 150_001, every=700)
+    """Only the long runs are compiled for their sizes."""
+    short, whole = simulate(seeker(), DRIFTING, 40_000), simulate(seeker(), DRIFTING, 200_001)
+    thin = simulate(seeker(), DRIFTING, 200_001, every=700)
     assert_array_equal(whole.measured[:40_000], short.measured)
     for name in ("time", "u", "estimate", "measured", "cost", "optimum"):
         assert_array_equal(getattr(thin, name), getattr(whole, name)[::700])
