@@ -41,6 +41,11 @@ class SelfTuningESC(Controller):
         The largest swing that the plant tolerates, in each parameter's own unit.
     hold : int
         Samples for which each probe is held. Raise it only if the plant lags by over 50 samples.
+    constraints : dict of str to (low, high), optional
+        Limits on readings, with None for an open end. The probes keep them as far as the models can
+        tell, with room for noise and doubt. This is no safety interlock.
+    disturbances : sequence of str, optional
+        Readings that act on the plant, such as a load. The estimate learns to move with them.
     seed : int
         Of the random probes.
     """
@@ -56,20 +61,18 @@ class SelfTuningESC(Controller):
     tunable = ("amplitude",)
 
     def law(self) -> Law:
-        n, zeros, fitted = self.inputs, np.zeros(self.inputs), self._fitted_amplitude()
-        limited = self.max_step is not None and self.hold == 1
+        n, zeros = self.inputs, np.zeros(self.inputs)
         limits = checked_constraints(self.constraints)
         names = checked_names("disturbances", self.disturbances, list(limits))
         if self.constraints is not None:
             self.constraints = limits
         state = State(
             interval=int(INTERVAL) + n // 2,
-            max_step=np.asarray(self.max_step) if limited else np.full(n, np.inf),
             estimator=estimator(n, seeded(self.seed + 1)),
             plan=plan(n),
             hold=self.hold,
             dither=dither(n, seeded(self.seed)),
-            swing=np.where(fitted > 0, fitted, self.amplitude),
+            swing=np.ones(n),
             origin=zeros,
             offset=zeros,
             guard=Guard(best=zeros, trail=zeros),

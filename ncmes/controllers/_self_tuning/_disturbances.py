@@ -10,14 +10,13 @@ from typing import Annotated
 
 import numpy as np
 
-from ..._kernels import Indexes, Record, Scratch, Vector
+from ..._kernels import Indexes, Record, Scratch, Short, Vector
 from ._models import HISTORY
 
 GAP = 8  # of bad readings, after which a change may long have reached the plant [steps]
 LEAP = 6.0  # a larger change waits for the next reading to confirm it [usual changes]
 WILD = 6.0  # a larger one is more likely a marker of failure than the plant's [spans]
 STATISTICS = 256  # over which a sensor's noise is told from true changes [steps]
-GAIN_X = 1.0
 
 
 class Disturbance(Record):
@@ -25,10 +24,10 @@ class Disturbance(Record):
 
     unit: float = 0.0  # [reading]
     reading: float = math.nan  # the last one that was believed [reading]
-    missing: int = GAP  # bad readings in a row, up to GAP
+    missing: Short = GAP  # bad readings in a row, up to GAP
     leap: float = 0.0  # that waits to be confirmed, or 0 [unit]
     erratic: Scratch[bool] = False  # whether the next reading has just contradicted one
-    changes: int = 0  # that are in the statistics, up to STATISTICS
+    changes: Short = 0  # that are in the statistics, up to STATISTICS
     change: float = 0.0  # the last of them [unit]
     square: float = 1.0  # their mean square [unit²]
     product: float = 0.0  # the mean product of two in a row, which is minus the noise's variance
@@ -64,7 +63,7 @@ def follow_reading(d: Disturbance, reading: float) -> None:
 
 def _gain(d: Disturbance) -> float:
     """The steady gain of a Kalman filter for a random walk under white noise."""
-    noise = max(-d.product, 0.0) * GAIN_X
+    noise = max(-d.product, 0.0)
     walk = max(d.square - 2 * noise, d.square / STATISTICS)
     return 2 / (1 + math.sqrt(1 + 4 * noise / walk)) if walk > 0 else 1.0
 
@@ -74,7 +73,8 @@ def _believed_change(d: Disturbance, reading: float) -> float:
     if math.isnan(reading):
         d.missing = min(d.missing + 1, GAP)
         return 0.0
-    change, d.missing = reading - d.reading if d.missing < GAP else 0.0, 0
+    change = reading - d.reading if d.missing < GAP else 0.0
+    d.missing = 0
     d.unit = abs(change) if d.unit == 0 else d.unit
     change = change / d.unit if d.unit > 0 else 0.0
     if change * change > LEAP * LEAP * d.square:
@@ -84,13 +84,18 @@ def _believed_change(d: Disturbance, reading: float) -> float:
         if change / leap < 1 - 1 / LEAP:
             d.erratic, d.square, change = True, min(leap * leap, change * change), 0.0
         elif abs(change) > WILD * d.span:
-            d.erratic, d.unit, d.span = True, d.unit * abs(change), 1.0
-            d.square, d.product = d.square / change**2, d.product / change**2
-            d.value = d.change = change = 0.0
-            for k in range(HISTORY):
-                d.history[k] = 0.0
+            _rescale(d, abs(change))
+            d.erratic, change = True, 0.0
     d.reading = reading
     return change
+
+
+def _rescale(d: Disturbance, times: float) -> None:
+    """Count from here, in a unit that is so many `times` as large."""
+    d.unit, d.square, d.product = d.unit * times, d.square / times**2, d.product / times**2
+    d.value, d.change, d.span = 0.0, 0.0, 1.0
+    for k in range(HISTORY):
+        d.history[k] = 0.0
 
 
 def delayed(d: Disturbance, steps: int) -> float:

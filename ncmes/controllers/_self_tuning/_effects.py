@@ -13,17 +13,21 @@ from typing import Final
 
 import numpy as np
 
-from ..._kernels import Record, Scratch, Size, Vector
+from ..._kernels import Record, Scratch, Short, Size, Vector
 from .._law import clamp
 from ._disturbances import Disturbance, delayed
 from ._estimator import CERTAIN, MODELS, NULL, Estimator
 from ._kalman import assign, covariance
-from ._models import BLEND, GRADIENT, earlier
+from ._models import BLEND, GRADIENT, HISTORY, earlier
 from ._selection import keep_resident
-from ._surface import Surface, advance, at_rest, begin, fit, shift_origin, surface
+from ._surface import Surface, advance, at_rest, fit, has_failed, restart, shift_origin, surface
 
 SIGNIFICANCE = 3.0  # that a coefficient needs [standard errors]
 PROOF = 6.0  # that one must have had, before any is applied [standard errors]
+CREDIT_NEEDED = 20.0  # for that too, since any slow signal seems to explain a drift [nats]
+ALLOWANCE = 0.05  # by which the surface may predict worse, and still earn credit [nats / step]
+MOST_ODDS = 3.0  # that one reading can give, so that no outlier decides [nats]
+DELAY_AGE = 100  # of a leader, after which its delay is taken for that of d too [steps]
 
 
 class Effects(Record):
@@ -31,8 +35,8 @@ class Effects(Record):
     surface: Surface
     applied: Vector  # of its coefficients in d, the significant part [unit]
     proven: bool = False  # whether d has an effect
-    credit: float = 0.0
-    delay: int = 0
+    credit: float = 0.0  # the surface's log-likelihood of late, less the leading model's [nats]
+    delay: Short = 0  # of u and d [steps]
     unit: float = 0.0  # of the models when the surface began, or 0 before that [output]
     zero: float = 0.0  # of the surface [output]
     reading: float = 0.0  # the last one [output]
@@ -68,17 +72,16 @@ def remove_effects(
         x.move[1 + n + j], s.variables[1 + n + j] = measured[j].move, delayed(measured[j], delay)
         erratic, news = erratic or measured[j].erratic, news and measured[j].leap == 0
     if e.evidence[e.leader] == CERTAIN and e.trial[e.leader] > DELAY_AGE:
-        x.delay = e.models.delay[e.leader]
-        erratic |= abs(x.delay - delay) > 1 + delay / 4
-    if x.unit != e.unit or erratic or s.noise > E_ALARM * s.usual:
-        x.unit, x.zero, x.proven, e.resident = e.unit, reading, False, NULL
-        x.credit = 0.0
-        begin(s)
+        x.delay = min(e.models.delay[e.leader], HISTORY)
+        erratic |= abs(x.delay - delay) > 1 + delay / 4  # more than the lag can make up for
+    if x.unit != e.unit or erratic or has_failed(s):
+        x.unit, x.zero, x.credit, x.proven, e.resident = e.unit, reading, 0.0, False, NULL
+        restart(s)
     x.reading, s.variables[0] = reading, 1.0
     _select(x)
     _carry_models(x, e)
     shift_origin(s, x.move)
-    _select(x)
+    _select(x)  # again, about the new origin
     advance(s)
     effect = 0.0
     for k in range(s.filters.size):
@@ -92,8 +95,8 @@ def remove_effects(
 def weigh_effects(x: Effects, e: Estimator) -> None:
     """After `learn`: compare the surface's prediction with the leading model's."""
     if x.unit > 0 and e.silence == 0 and e.leader != NULL:
-        odds = clamp(x.surface.likelihood - e.likelihood[e.leader], -3.0, 3.0)
-        x.credit = clamp(x.credit + odds + E_ALLOW, 0.0, E_CREDIT)
+        odds = clamp(x.surface.likelihood - e.likelihood[e.leader], -MOST_ODDS, MOST_ODDS)
+        x.credit = clamp(x.credit + odds + ALLOWANCE, 0.0, CREDIT_NEEDED)
 
 
 def _select(x: Effects) -> None:
@@ -106,7 +109,7 @@ def _select(x: Effects) -> None:
             if rest * rest <= SIGNIFICANCE * SIGNIFICANCE * covariance(f, 0, k, k):
                 rest, k = direct, k + 1
             square, doubt = rest * rest, covariance(f, 0, k, k)
-            x.proven |= square > PROOF * PROOF * doubt and x.credit >= E_CREDIT
+            x.proven |= square > PROOF * PROOF * doubt and x.credit >= CREDIT_NEEDED
             least = SIGNIFICANCE * SIGNIFICANCE * doubt
             share = 1 - (least / square) ** 2 if x.proven and square > least else 0.0
             x.applied[at_rest(t)], x.applied[at_rest(t) + 1] = share * rest, share * direct
@@ -156,12 +159,7 @@ def _renew_resident(s: Surface, e: Estimator) -> None:
             k = at_rest(state - b.transient - n) + 1
         else:
             times = 0.0
-        doubt = times * times * covariance(s.filters, 0, k, k) * INFLATE
+        doubt = times * times * covariance(s.filters, 0, k, k)
         assign(b.filters, m, state, times * s.filters.mean[0, k], doubt)
-
-
-INFLATE = 1.0
-E_ALARM = 6.0
-E_CREDIT = 20.0
-E_ALLOW = 0.05
-DELAY_AGE = 100.0
+        for p in range(len(e.drift.noises) if m == e.leader else 0):
+            e.drift.sensitivity[p, state] = 0.0  # the state owes nothing to the process noises

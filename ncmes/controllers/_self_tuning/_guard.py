@@ -36,6 +36,13 @@ def smooth(g: Guard, cost: float, activity: float) -> None:
         g.cost = g.least = cost
 
 
+def accept(g: Guard, loop: Loop) -> None:
+    """Take the centre for the best point so far, whatever the cost has done."""
+    g.least, g.age = g.cost, 0
+    for i in range(loop.inputs):
+        g.best[i] = loop.centre[i]
+
+
 def watch(g: Guard, loop: Loop, swing: Vector, activity: float, lag: float, steps: int) -> bool:
     """Judge the last `steps`, and say whether the centre has been sent back."""
     square, fade = 0.0, min(steps / MEMORY, 1.0)

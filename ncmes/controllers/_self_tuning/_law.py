@@ -43,7 +43,6 @@ TROUBLES = (
 class State(Record):
     interval: Final[int]  # between plans [steps]
     hold: Final[int]  # [samples / step]
-    max_step: Final[Vector]  # [parameter / step]
     estimator: Estimator  # of the cost
     plan: Plan
     dither: Dither
@@ -70,14 +69,26 @@ def step(s: State, loop: Loop) -> None:
     place_probe(s, loop)
 
 
+def begin(s: State, loop: Loop) -> None:
+    """Set the models' origin and units."""
+    s.started = True
+    for i in range(loop.inputs):
+        s.origin[i] = s.guard.best[i] = s.guard.trail[i] = loop.centre[i]
+        s.swing[i] = loop.amplitude[i] if loop.amplitude[i] > 0 else 1.0
+
+
+def rate_limit(s: State, loop: Loop, i: int) -> float:
+    """Of input `i`, unless probes are held, which gives them time to arrive [parameter / step]."""
+    return loop.max_step[i] if s.hold == 1 else math.inf
+
+
 def learn_cost(s: State, loop: Loop) -> None:
     e, square = s.estimator, 0.0
+    if not s.started:
+        begin(s, loop)
     for i in range(loop.inputs):
-        if not s.started:
-            s.origin[i] = s.guard.best[i] = s.guard.trail[i] = loop.centre[i]
         s.offset[i] = (loop.probe[i] - s.origin[i]) / s.swing[i]
         square += ((loop.probe[i] - loop.centre[i]) / s.swing[i]) ** 2
-    s.started = True
     learn(e, s.offset, square, loop.cost)
     smooth(s.guard, loop.cost, 0.0 if e.leader == NULL else e.unit * e.activity)
 
@@ -132,7 +143,7 @@ def move_centre(s: State, loop: Loop) -> None:
     share *= min((e.evidence[e.leader] - SURE) / TRUST, 1.0) / (1 + CAUTION * s.guard.retreats)
     share /= max(math.sqrt(square) / (REACH * s.widest), 1.0)
     for i in range(loop.inputs):
-        most = s.interval * s.max_step[i] / 2  # the other half of the rate is for probing
+        most = s.interval * rate_limit(s, loop, i) / 2  # the other half is for probing
         move = clamp(share * p.step[i] * s.swing[i], -most, most)
         loop.centre[i] = clamp(loop.centre[i] + move, loop.low[i], loop.high[i])
 
@@ -140,13 +151,14 @@ def move_centre(s: State, loop: Loop) -> None:
 def place_probe(s: State, loop: Loop) -> None:
     e, d, travel = s.estimator, s.dither, s.shortest
     for i in range(loop.inputs):
-        travel = max(travel, 2 * s.plan.width[i] * s.swing[i] / s.max_step[i])
+        travel = max(travel, 2 * s.plan.width[i] * s.swing[i] / rate_limit(s, loop, i))
     next_levels(d, e.models, e.leader, is_lost(e), travel)
     shape(d, s.plan, s.widest)
     for i in range(loop.inputs):
         swing = clamp(d.offset[i] * s.swing[i], -loop.amplitude[i], loop.amplitude[i])
         goal = clamp(loop.centre[i] + swing, loop.low[i], loop.high[i])
-        loop.target[i] = clamp(goal, loop.probe[i] - s.max_step[i], loop.probe[i] + s.max_step[i])
+        most = rate_limit(s, loop, i)
+        loop.target[i] = clamp(goal, loop.probe[i] - most, loop.probe[i] + most)
 
 
 def write_trouble(s: State, loop: Loop) -> None:

@@ -57,9 +57,7 @@ P_FAR = 0.3
 LAG0 = 0.25
 SIMPLE_L = 0.7
 SIMPLE_D = 2.0
-R_FLOOR = 5.0
-R_BONUS = 5.0
-R_LEAD = 10.0
+RESIDENCE = 5.0  # the head start of the resident model, which has the longer memory [nats]
 
 
 def compete(e: Estimator, steps: int) -> None:
@@ -127,7 +125,7 @@ def _elect(e: Estimator) -> int:
     for m in range(1, MODELS):
         e.score[m] -= lead
         if m == e.resident:
-            e.score[m] = max(e.score[m], -R_FLOOR)
+            e.score[m] = max(e.score[m], -RESIDENCE)
         elif m != best and (e.score[m] < -LOSE or e.trial[m] >= TRIAL):
             e.trial[m], e.score[m] = VACANT, 0.0
         running += e.trial[m] != VACANT
@@ -146,7 +144,7 @@ def _complexity(e: Estimator, m: int) -> float:
     """Among many delays one fits by chance, and so do more states. This much is held against it."""
     b = e.models
     if m == e.resident:
-        return -R_BONUS
+        return -RESIDENCE
     lags = math.log(1 + lag_before(b, m) + lag_after(b, m))
     return SIMPLE * has_transients(b, m) + SIMPLE_D * (b.delay[m] > 0) + SIMPLE_L * lags
 
@@ -202,8 +200,6 @@ def keep_resident(e: Estimator, lag: float) -> None:
         e.models.delay[e.resident] = e.models.delay[e.leader]
         _set_lags(e, e.resident, 0.0, lag)
         _enter(e, e.resident, e.leader, True)
-        if R_LEAD > 0:
-            e.evidence[e.resident], e.leader = R_LEAD, e.resident
 
 
 def _is_tried(e: Estimator, delay: int) -> bool:

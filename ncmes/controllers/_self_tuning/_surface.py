@@ -6,8 +6,7 @@
 
 The sum is over the terms t of first and second degree, and F is a lag of first order. So θ holds
 at rest, and τ at once. One Kalman filter learns them and the lag. Unlike the local models it has a
-long memory, since d is taken to explain the drift. Only the level and the gradient wander, as fast
-as their corrections keep one sign (Kesten's rule). The origin follows d and the centre.
+long memory, since d is taken to explain the drift. The origin follows d and the centre.
 """
 
 from __future__ import annotations
@@ -17,30 +16,24 @@ from typing import Final
 
 import numpy as np
 
-from ..._kernels import Integers, Record, Scratch, Size, Vector
+from ..._kernels import Integers, Record, Scratch, Short, Size, Vector
 from .._law import clamp
 from ._estimator import TAILS
 from ._kalman import Filters, add_multiple, correct, fade, filters, loosen, resize, variance
 from ._models import COUPLED_INPUTS, HISTORY, times_exp
 
 BASE, LAG, TERMS = range(3)  # in the filter: the level, the logarithm of the lag, θ and τ by turns
-S_PRIOR = 100.0  # variance of a coefficient: far more than is likely, as it is tested [unit²]
-S_LAG = 8.0  # at the start [steps]
-S_LAG_DOUBT = 0.3  # the most variance of its logarithm
-S_MEMORY = 3000.0  # of the coefficients [steps]
-S_BEND = 1e-3  # by which their variance grows in a move of one swing
-S_NOISE_MEMORY = 50.0  # [steps]
-S_ADAPT = 1.0
-S_PULL = 1.2
-S_CLIP = 9.0
-S_SUMS = 64.0
-S_LEAST = 1e-7
-S_MOST = 0.003
-S_MOST_G = 1e-4
-S_LAG_Q = 3e-6
-S_OUTLIER = 3.5
-S_USUAL = 500.0
-S_BELOW = 1.5
+VAGUE_PRIOR = 100.0  # variance of a coefficient: far more than is likely, as it is tested [unit²]
+LONG_MEMORY = (
+    3000.0  # of the coefficients: two days of minutes, to see a load's whole range [steps]
+)
+NOISE_MEMORY = 50.0  # which gives the noise's variance to a fifth [steps]
+BASE_DRIFT = 2e-3  # that d leaves unexplained: the level averages some 20 steps [noise / step]
+SLOPE_DRIFT = 5e-5  # the same for the gradient in u [noise / step]
+FIRST_GUESS = 8.0  # of the lag: halfway between 1 and HISTORY, in ratio [steps]
+LOG_LAG_DOUBT = 0.3  # the most variance of its logarithm, within which it can be linearised
+OUTLIER = 3.5  # two residuals beyond it in a row are a jump of the level [deviations]
+NOISE_SURGE = 6.0  # of its usual variance: d or its sensor no longer means what it did
 
 
 class Surface(Record):
@@ -52,14 +45,13 @@ class Surface(Record):
     filters: Filters  # one
     variables: Scratch[Vector]  # now, from the origin
     lagged: Vector  # F t
-    lag: float = S_LAG  # of F [steps]
+    lag: float = FIRST_GUESS  # of F [steps]
     effect: float = 0.0  # the derivative of y by the logarithm of the lag [unit]
     noise: float = 1.0  # the variance that is left unexplained [unit²]
-    surprise: float = 0.0
-    usual: float = 1.0
-    drift: Vector  # of the level and of the gradient [noise / step]
-    sums: Vector
-    likelihood: float = 0.0
+    usual: float = 1.0  # the least that it has been of late [unit²]
+    age: Short = 0  # until the noise is known [steps]
+    surprise: float = 0.0  # the last residual [deviations]
+    likelihood: float = 0.0  # the logarithm of that of the last output
 
 
 def surface(n: int, disturbances: int) -> Surface:
@@ -68,7 +60,7 @@ def surface(n: int, disturbances: int) -> Surface:
     terms = [(p, 0) for p in range(1, size)] + [(p, p) for p in inputs]
     terms += [(p, q) for p in inputs for q in range(1, p) if n <= COUPLED_INPUTS]
     terms += [(p, q) for p in range(1 + n, size) for q in range(1, p + 1)]
-    first, second = np.reshape(terms if disturbances else terms[:n], (-1, 2)).T
+    first, second = np.reshape(terms if disturbances else terms[:1], (-1, 2)).T
     return Surface(
         inputs=n,
         first=first,
@@ -76,8 +68,6 @@ def surface(n: int, disturbances: int) -> Surface:
         filters=filters(1, TERMS + 2 * first.size),
         variables=np.zeros(size),
         lagged=np.zeros(first.size),
-        drift=np.zeros(2),
-        sums=np.zeros(1 + n),
     )
 
 
@@ -86,21 +76,24 @@ def at_rest(term: int) -> int:
     return TERMS + 2 * term
 
 
-def begin(x: Surface) -> None:
+def restart(x: Surface) -> None:
     """Forget everything."""
     f = x.filters
     resize(f, 0, 0)
     resize(f, 0, f.size)
-    loosen(f, 0, LAG, TERMS, S_LAG_DOUBT, math.inf)
-    loosen(f, 0, BASE, LAG, S_PRIOR, math.inf)
-    loosen(f, 0, TERMS, f.size, S_PRIOR, math.inf)
-    x.lag, x.effect, x.noise, x.drift[0], x.drift[1] = S_LAG, 0.0, 1.0, 1e-3, 1e-5
-    x.usual = 1.0
+    loosen(f, 0, BASE, LAG, VAGUE_PRIOR, math.inf)
+    loosen(f, 0, LAG, TERMS, LOG_LAG_DOUBT, math.inf)
+    loosen(f, 0, TERMS, f.size, VAGUE_PRIOR, math.inf)
+    x.lag, x.effect, x.noise, x.usual, x.age = FIRST_GUESS, 0.0, 1.0, 1.0, 0
+
+
+def has_failed(x: Surface) -> bool:
+    return x.noise > NOISE_SURGE * x.usual
 
 
 def shift_origin(x: Surface, move: Vector) -> None:
     """Write each term about the new origin: (p + Δp) (q + Δq) = p q + Δq p + Δp q + Δp Δq."""
-    f, linear, square = x.filters, len(move) - 1, 0.0
+    f, linear = x.filters, len(move) - 1
     for t in range(len(x.first)):
         p, q = x.first[t], x.second[t]
         product = move[p] * move[q] if t >= linear else move[p]
@@ -114,12 +107,10 @@ def shift_origin(x: Surface, move: Vector) -> None:
         x.lagged[t] += product if t >= linear else 0.0
     for t in range(linear):
         x.lagged[t] -= move[1 + t]
-        square += move[1 + t] * move[1 + t] if t < x.inputs else 0.0
-    fade(f, 0, TERMS, S_BEND * square, S_PRIOR)
 
 
 def advance(x: Surface) -> None:
-    """Let a step pass, in which F is fed with the `variables`. It leaves φ in the filter's `row`."""
+    """Let a step pass, in which F is fed with the `variables`. It leaves φ in `row`."""
     f, n, blend = x.filters, x.inputs, 1 / (1 + x.lag)
     x.effect *= 1 - blend
     for t in range(len(x.first)):
@@ -129,42 +120,27 @@ def advance(x: Surface) -> None:
         direct = x.first[t] <= n  # d is now at the origin, however late it reaches F
         f.row[k], f.row[k + 1] = x.lagged[t], (term if direct else 0.0) - x.lagged[t]
     f.row[BASE], f.row[LAG] = 1.0, x.effect
-    fade(f, 0, TERMS, 1 / S_MEMORY, S_PRIOR)
-    loosen(f, 0, LAG, TERMS, S_LAG_Q, S_LAG_DOUBT)
-    loosen(f, 0, BASE, LAG, x.drift[0] * x.noise, math.inf)
-    loosen(f, 0, TERMS, at_rest(n), x.drift[1] * x.noise, S_PRIOR)
+    fade(f, 0, TERMS, 1 / LONG_MEMORY, VAGUE_PRIOR)
+    loosen(f, 0, LAG, TERMS, (0.1**2) / LONG_MEMORY, LOG_LAG_DOUBT)  # the lag may drift by a tenth
+    loosen(f, 0, BASE, LAG, BASE_DRIFT * x.noise, math.inf)
+    loosen(f, 0, TERMS, at_rest(n), SLOPE_DRIFT * x.noise, VAGUE_PRIOR)
 
 
 def fit(x: Surface, output: float) -> None:
-    """After `advance`: correct the surface by an `output` [unit]."""
+    """After `advance`: correct the surface by an `output`, as the local models are [unit]."""
     f, residual = x.filters, output
     for k in range(f.size):
         residual -= f.row[k] * f.mean[0, k]
     spread = variance(f, 0, 0, f.size) + x.noise
     surprise = clamp(residual / math.sqrt(spread), -1e3, 1e3)
     residual, tail = surprise * math.sqrt(spread), 1 + surprise * surprise / TAILS
-    excess = max(tail * TAILS / (TAILS + 1) - 1, 0.0) * spread
-    correct(f, 0, residual, x.noise + excess)
-    x.noise = max(x.noise * (1 + ((TAILS + 1) * (1 - 1 / tail) - 1) / S_NOISE_MEMORY), 1e-20)
+    correct(f, 0, residual, x.noise + max(tail * TAILS / (TAILS + 1) - 1, 0.0) * spread)
     x.lag, f.mean[0, LAG] = clamp(times_exp(x.lag, f.mean[0, LAG]), 0.5, HISTORY), 0.0
-    _adapt(x, clamp(surprise, -3.0, 3.0))
     x.likelihood = -math.log(spread) / 2 - (TAILS + 1) / 2 * math.log(tail)
-    x.usual = min(x.usual + (x.noise - x.usual) / S_USUAL, x.noise * S_BELOW)
-    if abs(surprise) > S_OUTLIER and surprise * x.surprise > S_OUTLIER * S_OUTLIER:  # the level has jumped
+    if abs(surprise) > OUTLIER and surprise * x.surprise > OUTLIER * OUTLIER:
         loosen(f, 0, BASE, LAG, residual * residual, math.inf)
     x.surprise = surprise
-
-
-def _adapt(x: Surface, surprise: float) -> None:
-    """Raise each drift if its corrections add up to more than chance, and else lower it."""
-    gain, keep, length, square = x.filters.weighted, 1 - 1 / S_SUMS, 1e-30, 0.0
-    for i in range(x.inputs):
-        length += gain[at_rest(i)] * gain[at_rest(i)]
-    for i in range(x.inputs):
-        x.sums[1 + i] = keep * x.sums[1 + i] + surprise * gain[at_rest(i)] / math.sqrt(length)
-        square += x.sums[1 + i] * x.sums[1 + i]
-    x.sums[0] = keep * x.sums[0] + surprise
-    for k in range(2):
-        ratio = (square if k > 0 else x.sums[0] * x.sums[0]) * (1 - keep * keep)
-        change = S_ADAPT * (min(ratio, S_CLIP) - S_PULL) / S_SUMS
-        x.drift[k] = clamp(times_exp(x.drift[k], change), S_LEAST, S_MOST_G if k > 0 else S_MOST)
+    x.noise = max(x.noise * (1 + ((TAILS + 1) * (1 - 1 / tail) - 1) / NOISE_MEMORY), 1e-20)
+    if x.age < 3 * NOISE_MEMORY:
+        x.age, x.usual = x.age + 1, x.noise
+    x.usual = min(x.usual + (x.noise - x.usual) / (10 * NOISE_MEMORY), x.noise)
