@@ -212,7 +212,8 @@ def _optimum_by_feed(
         guess = np.array([2.6 * feed, 83 + 11 * math.log(feed)])
 
         def found(scaled: Any) -> Any:
-            return np.array(_at_rest(feed, *(scaled * guess).tolist(), prices))
+            feed_b, temperature = (scaled * guess).tolist()
+            return np.array(_at_rest(feed, feed_b, temperature, prices))
 
         room = {"type": "ineq", "fun": lambda u: 1 - found(u)[1:] / list(_LIMITS.values())}
         scaled = minimize(

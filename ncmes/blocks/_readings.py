@@ -21,7 +21,7 @@ _PLACE = re.compile(r"[uxy]\[\d+\]")
 
 def checked_readings(given: Any) -> dict[str, Source]:
     """Return each reading's source by its name. A name in a list is its own source."""
-    names = list(given) if isinstance(given, Mapping | list | tuple) else [None]
+    names: list[Any] = list(given) if isinstance(given, Mapping | list | tuple) else [None]
     if given is None:
         return {}
     if not all(isinstance(name, str) and name for name in names):
@@ -51,7 +51,8 @@ class Readings:
         """Enter the readings in `wiring`, and return the routines that take them."""
         if wiring.ideal:
             return ()
-        routines, cells = [], {}
+        routines = []
+        cells: dict[str, Array] = {}
         for names, formula in self._formulas:
             routines.append(formula.routine(ports, out := np.zeros(len(names))))
             cells |= {name: out[i : i + 1] for i, name in enumerate(names)}

@@ -105,7 +105,8 @@ class _Flat:
             self._refuse(x, f": {error}")
         cost, readings, applied = np.split(told, [1, 1 + len(self.readings)])
         named = [dict(zip(self.readings, readings, strict=True))] if self.readings else []
-        self._controller.tell(cost[0], *named, **{"applied": applied} if applied.size else {})
+        readback: dict[str, Any] = {"applied": applied} if applied.size else {}
+        self._controller.tell(cost[0], *named, **readback)
         return self._packed()
 
     def output(self, t: float, x: Array, told: Array, params: Any) -> Array:

@@ -178,9 +178,10 @@ class FMU(Plant):
 
 def _read_by(readings: ReadingsLike, variables: Variables) -> list[Element]:
     """The variables that `readings` lists, or that its formulas use."""
-    sources, names = checked_readings(readings), []
+    sources = checked_readings(readings)
     if not isinstance(readings, Mapping):
         return variables.listed("readings", list(sources)) if sources else []
+    names: list[str] = []
     for source in sources.values():
         names += (
             inspect.signature(source).parameters if callable(source) else NAME.findall(str(source))
