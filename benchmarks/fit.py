@@ -17,7 +17,7 @@ from _random_plants import random_case
 import ncmes
 
 ROWS = 3000
-SEEDS = range(5000, 5030)  # The fit was developed on seeds below 1000.
+SEEDS = range(6000, 6030)  # The fit was developed on lower seeds.
 
 
 def quadratic(u: np.ndarray) -> np.ndarray:

@@ -1,6 +1,7 @@
 """Fitting a plant to a log. The logs come from SciPy's filters, not from ncmes."""
 
 import json
+import runpy
 import warnings
 from pathlib import Path
 
@@ -104,6 +105,15 @@ def test_a_reactors_transients_do_not_bend_its_map():
         fit = fitted(logged(u, profit), maximize=True)
     assert_allclose(fit.optimum, [4.787, 89.70], rtol=0.03)
     assert fit.optimal_cost == pytest.approx(190.99, rel=0.01)
+
+
+def test_a_drift_is_not_taken_for_a_slow_lag_that_undoes_the_quick_answer():
+    plants = runpy.run_path(str(Path(__file__).parents[2] / "benchmarks" / "_random_plants.py"))
+    case = plants["random_case"](5023)  # a lag ahead of a cone, under coloured noise
+    u, fresh = case.excite(3000), case.excite(3000)
+    fit = fitted(logged(u, case.measure(case.respond(u))), maximize=case.maximize)
+    truth = case.respond(fresh)
+    assert np.std(open_loop(fit.plant, fresh, dt=DT).cost - truth) < 0.1 * truth.std()
 
 
 def test_a_historians_export_is_cleaned():

@@ -9,7 +9,7 @@ from collections.abc import Callable, Iterator
 import numpy as np
 
 from ..._checks import Array
-from ._dynamics import Dynamics
+from ._dynamics import Dynamics, time_constant
 from ._filters import Noise
 from ._log import Log
 from ._model import Model, Solution, solve
@@ -24,7 +24,7 @@ _SCAN, _SEARCH, _FINAL = (15, 2), (36, 6), (85, 8)
 _MOST_STEPS = 12  # of the solver, for one structure
 _MOST_ADDITIONS = 6
 _MOST_LAGS = 3  # in a row, on either side of the map
-_LARGEST_TAP = 20.0
+_LARGEST_TAP, _LARGEST_SLOW_TAP = 20.0, 2.0  # times the steady answer
 _LEAST_DAMPING = 0.05
 _LEAST_GAIN = 0.005  # an addition must take this share off the noise's standard deviation
 _MISFITS = 1e-3, 1e6  # the least and the most, in variances of the noise
@@ -55,11 +55,20 @@ def _grown(model: Model, step: Callable[[], None]) -> Model:
     for _ in range(_MOST_ADDITIONS):
         step()
         tried = [_solve(model.but(dynamics=other), with_delay=True) for other in _additions(model)]
+        tried = [other for other in tried if not _mimics_drift(other)]
         best = _whole_delay(min(tried, key=_criterion, default=model))
         if _criterion(best) > _criterion(model) - _LEAST_GAIN * model.log.rows:
             break
         model = fit_noise(best)
     return model
+
+
+def _mimics_drift(model: Model) -> bool:
+    """Whether a very slow lag takes back most of the quick answer. The log hardly sees it, but it
+    would set the size of the steady map."""
+    dynamics, slow = model.dynamics, _LONGEST_BESIDE * len(model.log.y)
+    tapped = zip(dynamics.taps, map(time_constant, dynamics.output), strict=False)
+    return any(abs(tap) > _LARGEST_SLOW_TAP and lag > slow for tap, lag in tapped)
 
 
 def polish(model: Model) -> Model:
