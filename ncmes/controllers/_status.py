@@ -68,7 +68,7 @@ def status(s: Supervisor, law: Law, dt: float) -> Status:
     loop = s.loop
     return Status(
         gain=float(np.mean(getattr(s.law, "gain", np.nan))),
-        gradient=s.sign * loop.gradient,
+        gradient=s.sign * np.nan_to_num(loop.gradient),  # a wild cost over a tiny swing overflows
         active_bounds=np.where(loop.estimate <= loop.low, -1, loop.estimate >= loop.high),
         samples=s.samples,
         rejected=s.rejected,

@@ -163,6 +163,14 @@ def test_an_overflow_at_the_end_of_a_period_leaves_the_gradient_finite():
     assert np.isfinite(controller.status.gradient).all()
 
 
+def test_a_wild_cost_over_a_tiny_swing_leaves_the_gradient_finite():
+    controller = ncmes.PerturbObserve([0, 0], 1e-100)
+    for cost in [0.0, 1e300, 0.0]:
+        controller.tell(cost)
+        assert np.isfinite(controller.status.gradient).all()
+    assert np.abs(controller.status.gradient).max() > 1e300
+
+
 def test_a_bad_sample_that_also_overflows_is_counted_once():
     controller = linear_pair([0, 1], hold=2)
     controller.tell(1e200)
