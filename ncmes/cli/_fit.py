@@ -2,8 +2,10 @@
 
 from __future__ import annotations
 
+import ast
 import contextlib
 import re
+import shlex
 from collections.abc import Callable, Iterable
 from pathlib import Path
 from typing import Any
@@ -12,6 +14,32 @@ import click
 
 from ._options import json_option, out_option
 from ._terminal import note, plain_errors, print_json, progress_bar, run_command
+
+_ADVICE = re.compile(
+    r"\b(dt|time|time_unit|date_format|timezone|max_gap|missing|decimal|encoding|sheet|where) = "
+    r"""(\[(?:'[^']*'|[^]])*]|{.*}|"[^"]*"|'[^']*'|\d+(?:\.\d+)?(?:e[+-]\d+)?)"""
+)
+
+
+def _with_options(message: object) -> str:
+    """Advice on the arguments of `fit_plant`, in terms of the command's options."""
+
+    def options(advice: re.Match[str]) -> str:
+        try:
+            value = ast.literal_eval(advice[2])
+        except (ValueError, SyntaxError):  # a mere pattern
+            return advice[0]
+        if isinstance(value, dict):
+            value = [f"{k}={v}" for k, vs in value.items() for v in _listed(vs)]
+        flag = f"--{advice[1].replace('_', '-')}"
+        return " ".join(shlex.join([flag, str(each)]) for each in _listed(value) or ["[]"])
+
+    text = _ADVICE.sub(options, str(message)).replace("set maximize to True", "add --maximize")
+    return text.replace("set maximize to False", "leave out --maximize")
+
+
+def _listed(value: Any) -> list[Any]:
+    return value if isinstance(value, list) else [value]
 
 
 def _key(text: str) -> str | int:
@@ -68,7 +96,7 @@ def _columns_option(*flags: str, **options: Any) -> Callable[[Any], Any]:
 @click.option(
     "--where", multiple=True, callback=_filters, metavar="COLUMN=VALUE", help="Only such rows."
 )
-@plain_errors()
+@plain_errors(_with_options)
 def fit(
     log: Path, cost: str, sheet: str | None, out: Path | None, as_json: bool, **options: Any
 ) -> None:

@@ -24,11 +24,11 @@ def note(text: object) -> None:
 
 
 @contextlib.contextmanager
-def plain_errors() -> Iterator[None]:
+def plain_errors(worded: Callable[[object], str] = str) -> Iterator[None]:
     """Print each warning as a line, and a mistake as one message with exit code 2."""
     with warnings.catch_warnings():
         warnings.simplefilter("ignore", DeprecationWarning)  # of one library, meant for another
-        warnings.showwarning = lambda message, *_, **__: note(f"Warning: {message}")
+        warnings.showwarning = lambda message, *_, **__: note(f"Warning: {worded(message)}")
         try:
             yield
         except BrokenPipeError:
@@ -37,13 +37,13 @@ def plain_errors() -> Iterator[None]:
             note("Error: Out of memory. Keep fewer samples, as with --set every=100.")
             sys.exit(1)
         except Exception as error:
-            sys.exit(_report(error))
+            sys.exit(_report(error, worded))
         except KeyboardInterrupt:
             note("Interrupted.")
             sys.exit(130)
 
 
-def _report(error: Exception) -> int:
+def _report(error: Exception, worded: Callable[[object], str]) -> int:
     """Print `error` after the user's own frames, and return the exit code."""
     from ..simulation import ended_a_run, located, user_traceback
 
@@ -53,7 +53,7 @@ def _report(error: Exception) -> int:
     if not (mistake or failures or frames):  # a fault of ours, whose traceback is worth having
         raise error
     print_traceback(frames)
-    note(f"Error: {error if mistake else failures[-1] if failures else located(error)}")
+    note(f"Error: {worded(error) if mistake else failures[-1] if failures else located(error)}")
     return 2 if mistake else 1
 
 

@@ -9,7 +9,7 @@ import numpy as np
 
 from .._checks import Array
 from ._panels import OPTIMUM
-from ._style import BLUE, GREY, ORANGE, VERMILION, get_figure, in_units, plain, tidy
+from ._style import BLUE, GREY, ORANGE, VERMILION, get_figure, in_units, legend_below, plain, tidy
 
 if TYPE_CHECKING:
     from matplotlib.axes import Axes
@@ -56,7 +56,7 @@ def fit(
             ax.set_ylabel(f"steady {plain(traces[0].label)}")
     pairs = [zip(*ax.get_legend_handles_labels(), strict=True) for ax in figure.axes]
     handles = {label: handle for each in pairs for handle, label in each}
-    figure.legend(handles.values(), handles, loc="outside lower center", ncols=3, frameon=False)
+    legend_below(figure, handles, 3)
     return figure
 
 
@@ -79,6 +79,6 @@ def _section(ax: Axes, section: Section) -> None:
     ax.fill_between(section.grid, *section.band, color=BLUE, alpha=0.25, lw=0)
     ax.plot(section.grid, section.cost, color=BLUE, label="map, with its 95 % band")
     low, high = np.clip(section.interval, section.grid[0], section.grid[-1])
-    ax.axvspan(low, high, color=ORANGE, alpha=0.3, lw=0, label="its 95 % interval")
+    ax.axvspan(low, high, color=ORANGE, alpha=0.3, lw=0, label="95 % interval of the optimum")
     ax.axvline(section.optimum, label="optimum", **OPTIMUM)
     ax.set_xlabel(plain(section.label))

@@ -9,7 +9,7 @@ from typing import TYPE_CHECKING, Any
 import numpy as np
 from numpy.typing import ArrayLike
 
-from ._style import BLACK, GREEN, PURPLE, drawable, get_figure, in_units, plain, tidy
+from ._style import BLACK, GREEN, PURPLE, drawable, get_figure, in_units, legend_below, plain, tidy
 
 if TYPE_CHECKING:
     from matplotlib.axes import Axes
@@ -61,9 +61,7 @@ class Panels:
         lines = {label: line for label, line in lines.items() if not label.startswith("_")}
         if self.legend:
             self.legend.remove()
-        self.legend = self.figure.legend(
-            lines.values(), lines, loc="outside lower center", ncols=5, frameon=False
-        )
+        self.legend = legend_below(self.figure, lines, 5)
         self.figure.align_ylabels(self.axes)
         self.drawn += 1
         return self.figure

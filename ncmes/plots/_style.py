@@ -2,6 +2,7 @@
 
 from __future__ import annotations
 
+from collections.abc import Mapping
 from typing import TYPE_CHECKING, Any
 
 import numpy as np
@@ -10,6 +11,7 @@ from numpy.typing import ArrayLike, NDArray
 if TYPE_CHECKING:
     from matplotlib.axes import Axes
     from matplotlib.figure import Figure
+    from matplotlib.legend import Legend
 
 # Okabe and Ito's colours, which stay apart under the common kinds of colour blindness.
 BLUE = "#0072B2"
@@ -53,6 +55,17 @@ def tidy(ax: Axes) -> Axes:
     ax.grid(color="0.92", linewidth=0.6)
     ax.set_axisbelow(True)
     return ax
+
+
+def legend_below(figure: Figure, handles: Mapping[str, Any], columns: int) -> Legend:
+    """Put a legend under all axes, in as many of these `columns` as the figure has room for."""
+    legend = figure.legend(
+        handles.values(), handles, loc="outside lower center", ncols=columns, frameon=False
+    )
+    if columns == 1 or legend.get_window_extent().width <= figure.bbox.width:
+        return legend
+    legend.remove()
+    return legend_below(figure, handles, columns - 1)
 
 
 def frame(ax: Axes, values: np.ndarray, *, margin: float) -> None:

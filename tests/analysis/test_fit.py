@@ -1,7 +1,9 @@
 """Fitting a plant to a log. The logs come from SciPy's filters, not from ncmes."""
 
 import json
+import re
 import runpy
+import shlex
 import warnings
 from pathlib import Path
 
@@ -243,3 +245,19 @@ def test_the_command_writes_a_scenario_with_readings(tmp_path, monkeypatch):
     assert_allclose(result.readings["wind"], wind, atol=1e-9)
     assert_allclose(result.readings["heat"], heat, atol=2 * NOISE)
     assert np.std(result.measured_readings["heat"] - heat) == pytest.approx(NOISE, rel=0.2)
+
+
+def test_the_command_gives_its_advice_as_options_that_work(tmp_path, monkeypatch):
+    monkeypatch.chdir(tmp_path)
+    log = logged(steps(1, 12, 10)).drop(columns="t").astype(object)
+    log.loc[7, "y"] = "I/O Timeout"
+    log.index = pd.date_range("2026-03-02", periods=120, freq="min").strftime("%d/%m/%Y %H:%M")
+    log = pd.concat([log.assign(unit="A 1"), log.assign(unit="B")])
+    log.to_csv("x.csv", index_label="time")
+    arguments = ["fit", "x.csv", "--inputs", "a", "--cost", "y", "--json"]
+    for _ in range(4):
+        if not (done := CliRunner().invoke(main, arguments, catch_exceptions=False)).exit_code:
+            break
+        arguments += shlex.split(re.search(r"--\S+ ('[^']*'|\w+)", done.stderr)[0])
+    assert {"I/O Timeout", "unit=A 1"} < set(arguments)
+    assert json.loads(done.stdout)["optimum"] == pytest.approx(BEST[:1], abs=0.1)

@@ -132,20 +132,20 @@ def test_runs_that_are_equal_for_want_of_noise_are_not():
 
 
 def test_ctrl_c_ends_the_runs_on_threads():
-    before, main = set(threading.enumerate()), threading.get_ident()
-    threads = len(before)
+    threads, main = threading.active_count(), threading.get_ident()
 
     def interrupt():
         while threading.active_count() <= threads + 1:
             time.sleep(0.01)
         signal.pthread_kill(main, signal.SIGINT)
 
-    (helper := threading.Thread(target=interrupt, daemon=True)).start()
+    threading.Thread(target=interrupt, daemon=True).start()
     with pytest.raises(KeyboardInterrupt):
         monte_carlo(NCM([0], 0.1), BOWL, 10**12, 4)  # hours, unless they are stopped
-    for thread in {helper, *threading.enumerate()} - before:
-        thread.join(60)
-    assert threading.active_count() == threads
+    deadline = time.monotonic() + 60
+    while threading.active_count() > threads:  # one that is only just starting cannot be joined
+        assert time.monotonic() < deadline
+        time.sleep(0.01)
 
 
 def test_a_task_that_ctrl_c_caught_on_its_way_to_a_worker_ends_too():

@@ -63,6 +63,11 @@ def test_the_table_has_a_row_for_each_sample_and_loses_no_column():
     assert "estimate[valve]" in simulate(NCM([1], 0.1), LOSS, 5).to_dataframe()
 
 
+def test_the_legend_fits_a_narrow_figure():
+    drawn = simulate(NCM([0], 0.1), LOSS, 50).plot(Figure((3.5, 4), layout="constrained"))
+    assert drawn.legends[0].get_window_extent().width <= drawn.bbox.width
+
+
 def test_a_second_run_joins_the_axes_of_the_first_in_its_own_colour_and_its_unit_of_time():
     first = simulate(NCM([0], 0.1, dt=100), LOSS, 400)
     second = simulate(NCM([9], 0.1, dt=100), LOSS, 200)
