@@ -52,3 +52,18 @@ def test_braking_from_a_slip_of_a_tenth_stops_within_a_tenth_of_the_best_distanc
     assert (result.u[0, 0], result.outcome) == (0.1, "stopped")
     assert result.states["speed"][-1] <= 0
     assert result.states["distance"][-1] <= 1.1 * (120 / 3.6) ** 2 / (2 * 9.81 * 0.6)
+
+
+def test_the_cooling_plant_from_its_third_day():
+    result, late = (
+        ncmes.load_scenario("cooling-plant", {"baseline": False}).run(),
+        slice(2880, None),
+    )
+    assert result.cost[late].mean() <= 1.003 * result.optimal_cost[late].mean()
+    assert np.mean(result.readings["water"][late] > 30.2) <= 0.005
+
+
+def test_williams_otto_within_its_limits():
+    result = ncmes.load_scenario("williams-otto-limited").run()
+    assert result.cost[2000:].mean() >= 0.97 * 75.82
+    assert np.mean((result.readings["a"] > 0.12) | (result.readings["g"] > 0.08)) <= 0.01
