@@ -92,9 +92,9 @@ def is_code(value: Any) -> bool:
 def decode(value: Any) -> Any:
     """Turn a stored setting back into an argument."""
     if not isinstance(value, dict) or is_code(value):
-        return value
+        return value if isinstance(value, list) else _infinite(value)
     if "table" in value:
-        return {key: decode(entry) for key, entry in value["table"].items()}
+        return {key: decode(_infinite(entry)) for key, entry in value["table"].items()}
     if "W" in value:
         return Sequence(**value)
     low, high = intervals("domain", value["domain"], 1)
@@ -102,6 +102,13 @@ def decode(value: Any) -> Any:
     pair = Functions(value["f"], value["g"], parameters=value["parameters"], domain=domain)
     pair._scale = number("scale", value["scale"], above=0)
     return pair
+
+
+def _infinite(value: Any) -> Any:
+    """JSON has no infinity, so it stands as text."""
+    if isinstance(value, list):
+        return [_infinite(entry) for entry in value]
+    return float(value) if value in ("inf", "-inf") else value
 
 
 def _checksum(content: dict[str, Any]) -> str:

@@ -20,7 +20,7 @@ from ._estimator import CERTAIN, MODELS, NULL, Estimator
 from ._kalman import assign, covariance
 from ._models import BLEND, GRADIENT, HISTORY, earlier
 from ._selection import keep_resident
-from ._surface import Surface, advance, at_rest, fit, has_failed, restart, shift_origin, surface
+from ._surface import NOISE_MEMORY, Surface, advance, at_rest, fit, has_failed, input_lag, restart, shift_origin, surface
 
 SIGNIFICANCE = 3.0  # that a coefficient needs [standard errors]
 PROOF = 6.0  # that one must have had, before any is applied [standard errors]
@@ -40,6 +40,8 @@ class Effects(Record):
     unit: float = 0.0  # of the models when the surface began, or 0 before that [output]
     zero: float = 0.0  # of the surface [output]
     reading: float = 0.0  # the last one [output]
+    unrest: float = 0.0  # the mean square of what d adds to the output at rest in a step [output²]
+    jolts: float = 0.0  # the same for what it adds at once [output²]
     move: Scratch[Vector]  # of the origin, in each of the surface's variables
     tilt: Scratch[Vector]  # what this step's move of d has added to the gradient [unit / swing]
 
@@ -117,14 +119,17 @@ def _select(x: Effects) -> None:
 
 def _carry_models(x: Effects, e: Estimator) -> None:
     """Add the effect at rest of the move of d to the level and the gradient of each model."""
-    s, rise = x.surface, 0.0
+    s, rise, jolt = x.surface, 0.0, 0.0
     for t in range(len(s.first)):
         q, change = s.second[t], x.applied[at_rest(t)] * x.move[s.first[t]]
         if 0 < q <= s.inputs:
             x.tilt[q - 1] += change
         else:
             rise += change * (x.move[q] if q > 0 else 1.0)
+            jolt += x.applied[at_rest(t) + 1] * x.move[s.first[t]] if q == 0 else 0.0
     e.zero, e.previous = e.zero + e.unit * rise, e.previous + e.unit * rise
+    x.unrest += ((e.unit * rise) ** 2 - x.unrest) / NOISE_MEMORY
+    x.jolts += ((e.unit * jolt) ** 2 - x.jolts) / NOISE_MEMORY
     for m in range(1, MODELS):
         for i in range(s.inputs):
             e.models.filters.mean[m, GRADIENT + i] += x.tilt[i]
@@ -135,7 +140,7 @@ def recentre_effects(x: Effects, e: Estimator, move: Vector) -> None:
     if x.unit == 0:
         return
     if x.proven:
-        keep_resident(e, x.surface.lag)
+        keep_resident(e, input_lag(x.surface))
         e.models.delay[e.resident] = x.delay
         _renew_resident(x.surface, e)
     for v in range(len(x.move)):
@@ -148,7 +153,7 @@ def _renew_resident(s: Surface, e: Estimator) -> None:
     b, m, n, linear = e.models, e.resident, s.inputs, len(s.variables) - 1
     if m == NULL:
         return
-    b.constants[m, BLEND] = 1 / (1 + s.lag)
+    b.constants[m, BLEND] = 1 / (1 + input_lag(s))
     for state in range(GRADIENT, b.filters.size):
         k, times = 0, 1.0
         if state < b.rate:

@@ -143,7 +143,10 @@ def excess(limit: Limit, point: Vector) -> float:
     value, doubt = steady_state(e, point)
     side, horizon = 1.0 if value - limit.high > limit.low - value else -1.0, 1 + lateness(b, m)
     noise = e.unit * math.sqrt(b.noise[m])
-    doubt = math.hypot(doubt, noise * math.sqrt(e.drift.noises[LEVEL] * horizon))
+    # The level wanders until a move takes effect, and the disturbances' next change is unknown.
+    wander = noise * noise * e.drift.noises[LEVEL] * horizon
+    wander += max(limit.effects.jolts, limit.effects.unrest / horizon)
+    doubt = math.sqrt(doubt * doubt + wander)
     drift = max(side * e.unit * b.filters.mean[m, SLOPE] * horizon, 0.0)
     for i in range(b.inputs):
         slope = b.filters.mean[m, GRADIENT + i]

@@ -33,6 +33,7 @@ SLOPE_DRIFT = 5e-5  # the same for the gradient in u [noise / step]
 FIRST_GUESS = 8.0  # of the lag: halfway between 1 and HISTORY, in ratio [steps]
 LOG_LAG_DOUBT = 0.3  # the most variance of its logarithm, within which it can be linearised
 OUTLIER = 3.5  # two residuals beyond it in a row are a jump of the level [deviations]
+PROMPT = 0.2  # of the inputs' effect: if less of it comes late, the lag means nothing
 NOISE_SURGE = 6.0  # of its usual variance: d or its sensor no longer means what it did
 
 
@@ -89,6 +90,16 @@ def restart(x: Surface) -> None:
 
 def has_failed(x: Surface) -> bool:
     return x.noise > NOISE_SURGE * x.usual
+
+
+def input_lag(x: Surface) -> float:
+    """The lag, or 0 if the inputs act at once [steps]."""
+    f, late, whole = x.filters, 0.0, 0.0
+    for t in range(len(x.first)):
+        if x.first[t] <= x.inputs:
+            late += (f.mean[0, at_rest(t)] - f.mean[0, at_rest(t) + 1]) ** 2
+            whole += f.mean[0, at_rest(t)] ** 2
+    return x.lag if late > PROMPT * PROMPT * whole else 0.0
 
 
 def shift_origin(x: Surface, move: Vector) -> None:
