@@ -186,6 +186,7 @@ def steep_pair():
         lambda: NCM([0, 1], 0.1, speed=Fraction(1, 3), clip=np.array(3.0)),
         lambda: ncmes.SPSA([0, 1], 0.1, 0.1, seed=2**53 - 1),
         steep_pair,
+        lambda: NCM([0, 1], 0.1, bounds=(-5, 5), scan=np.inf),
     ],
 )
 def test_whatever_makes_a_controller_can_be_saved(make, tmp_path):
