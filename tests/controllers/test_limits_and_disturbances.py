@@ -126,6 +126,27 @@ def test_a_sensor_that_fails_beyond_its_range_does_not_make_that_safe():
     assert np.median(probes.sum(axis=1)) < 0.5
 
 
+def test_says_when_the_reading_freezes_at_its_limit():
+    controller = limited()
+    drive(controller, summed, 1000)
+    for k in range(1000, 1500):
+        probe = controller.ask()
+        controller.tell(bowl(probe) + NOISE[k, 0], {"sum": 0.95})
+        assert probe.sum() < 1.03
+    assert "stays the same near its limit" in controller.status.trouble
+    drive(controller, summed, 100, 1500)
+    assert controller.status.trouble is None
+
+
+def test_a_reading_may_rest_far_from_its_limit():
+    controller = limited(x0=(3, 3), ends=(None, 3))
+    for k in range(1500):
+        probe = controller.ask()
+        controller.tell(bowl(probe) + NOISE[k, 0], {"sum": max(probe.sum() - 5, 0)})
+    assert controller.status.trouble is None
+    assert_allclose(controller.estimate, [1, 2], atol=0.05)
+
+
 def loaded(load, read=None, sign=1):
     """A load moves the optimum, and the level far more."""
     read = load if read is None else read

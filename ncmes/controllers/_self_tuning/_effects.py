@@ -20,7 +20,18 @@ from ._estimator import CERTAIN, MODELS, NULL, Estimator
 from ._kalman import assign, covariance
 from ._models import BLEND, GRADIENT, HISTORY, earlier
 from ._selection import keep_resident
-from ._surface import NOISE_MEMORY, Surface, advance, at_rest, fit, has_failed, input_lag, restart, shift_origin, surface
+from ._surface import (
+    NOISE_MEMORY,
+    Surface,
+    advance,
+    at_rest,
+    fit,
+    has_failed,
+    input_lag,
+    restart,
+    shift_origin,
+    surface,
+)
 
 SIGNIFICANCE = 3.0  # that a coefficient needs [standard errors]
 PROOF = 6.0  # that one must have had, before any is applied [standard errors]

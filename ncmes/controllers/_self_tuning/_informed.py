@@ -16,7 +16,14 @@ from ._estimator import is_running
 from ._guard import accept
 from ._lagrangian import limit_step, newton_step, tilt_plan
 from ._law import State
-from ._limits import known_lag, learn_limit, needed_dwell, review_limit, watch_progress
+from ._limits import (
+    known_lag,
+    learn_limit,
+    needed_dwell,
+    review_limit,
+    watch_progress,
+    watch_reading,
+)
 from ._plan import FREE
 from ._safety import (
     Safety,
@@ -29,7 +36,7 @@ from ._safety import (
     widen_search,
 )
 
-MISSING, INFEASIBLE = len(_law.TROUBLES) + 1, len(_law.TROUBLES) + 2
+MISSING, INFEASIBLE, STUCK = range(len(_law.TROUBLES) + 1, len(_law.TROUBLES) + 4)
 TROUBLES = (
     *_law.TROUBLES,
     "The reading of constraint {advice}, counted from 1, has been missing, so the estimate went "
@@ -37,6 +44,9 @@ TROUBLES = (
     "reads, or set hold to the samples between its readings.",
     "The limits cannot all be kept, since constraint {advice}, counted from 1, stays past its "
     "limit and no move nearby mends that: relax a limit, widen the bounds, or start elsewhere.",
+    "The reading of constraint {advice}, counted from 1, stays the same near its limit, which may "
+    "be passed unseen. Its sensor is likely frozen, slow or too coarse: check it, set hold to the "
+    "samples between its readings, or raise amplitude.",
 )
 
 
@@ -139,11 +149,15 @@ def _feed_forward(s: Informed, loop: Loop) -> None:
 
 def _write_trouble(s: Informed, loop: Loop) -> None:
     _law.write_trouble(s.plain, loop)
+    locate(s.plain, loop.centre, s.point)
     for k in range(s.safety.limits.count):
         limit = s.safety.limits.each[k]
         loop.response_time = max(loop.response_time, int(known_lag(limit) + 0.5))
         if watch_progress(limit, s.plain.interval):
             loop.trouble, loop.advice = INFEASIBLE, k + 1.0
+        watch_reading(limit, s.point)
+        if limit.stuck:
+            loop.trouble, loop.advice = STUCK, k + 1.0
         if limit.least < math.inf:
             loop.settled_windows = 0
     if s.safety.quarantine > 0:

@@ -23,6 +23,8 @@ from ._selection import compete
 
 CONFIDENCE = 3.0  # of the margin: a probe is past a limit once in 700 times [standard errors]
 NOISE_MARGIN = 0.3  # added to it, for errors of the model [deviations of the reading]
+BLIND_MARGIN = 0.25  # while the reading stands still, so that the models learn nothing [swing]
+FINE = 0.1  # a resolution at which the reading cannot stand still by chance [its usual change]
 SLACK = 0.1  # of it that a move along a curved limit may use up [deviations of the reading]
 ROUNDS = 8  # of correcting for one limit after another, which is enough unless they nearly oppose
 OUTAGE = 16  # of a reading, after which the probes go back and stop [steps]
@@ -37,10 +39,16 @@ class Limit(Record):
     estimator: Estimator
     effects: Effects  # of the disturbances
     reading: float = math.nan  # the last good one [output]
+    resolution: float = 0.0  # its least change so far, or 0 if it has had none [output]
+    lowest: float = math.inf  # reading so far [output]
+    highest: float = -math.inf  # [output]
+    reckoned: float = 0.0  # the output at the origin, by `slopes`, if the reading is still [output]
+    slopes: Vector  # of the output, when its reading last changed [output / swing]
     missing: Short = 0  # since then, up to OUTAGE [steps]
     searched: Short = 0  # for which no model has fitted, up to TRIAL [steps]
     least: float = math.inf  # that the centre has been past the limit, since it passed it [output]
     stalled: float = 0.0  # since that last fell [steps]
+    stuck: bool = False  # whether the reading stands still where it should not
     multiplier: float = 0.0  # what it costs to tighten the nearer limit [cost / output]
     allowed: Scratch[float] = 0.0  # excess, where it is already positive at the start [output]
     normal: Scratch[Vector]  # the gradient of the excess [output / swing]
@@ -65,6 +73,7 @@ def _limit(low: float, high: float, n: int, disturbances: int, random: Random) -
         high=high,
         estimator=estimator(n, random),
         effects=effects(disturbances, n),
+        slopes=np.zeros(n),
         normal=np.zeros(n),
         pull=np.zeros(n),
     )
@@ -76,8 +85,13 @@ def learn_limit(
     """Take in one reading, which is NaN if it is bad. The other arguments are as for the cost."""
     e, bad = limit.estimator, math.isnan(reading)
     limit.missing = min(limit.missing + 1, OUTAGE) if bad else 0
+    change = abs(reading - limit.reading)
+    if change > 0 and not 0 < limit.resolution < change:
+        limit.resolution = change
     limit.reading = limit.reading if bad else reading
     if not math.isnan(limit.reading):
+        limit.lowest = min(limit.lowest, limit.reading)
+        limit.highest = max(limit.highest, limit.reading)
         learn(e, probe, square, remove_effects(limit.effects, e, measured, probe, limit.reading))
         weigh_effects(limit.effects, e)
 
@@ -89,6 +103,13 @@ def review_limit(limit: Limit, move: Vector, steps: int) -> None:
     recentre(e, move, steps)
     compete(e, steps)
     limit.searched = min(limit.searched + steps, TRIAL) if is_lost(e) else 0
+    if e.leader == NULL or e.silence < steps:
+        limit.reckoned = limit.reading if is_lost(e) else _level(limit)
+        for i in range(len(move)):
+            slope = e.unit * e.models.filters.mean[e.leader, GRADIENT + i]
+            limit.slopes[i] = 0.0 if is_lost(e) else slope
+    else:
+        limit.reckoned += dot(limit.slopes, move)
 
 
 def known_lag(limit: Limit) -> float:
@@ -108,7 +129,7 @@ def needed_dwell(limit: Limit) -> float:
 
 def watch_progress(limit: Limit, steps: int) -> bool:
     """After so many `steps`: whether the centre stays past the limit, and comes no nearer."""
-    past = overshoot(limit, limit.reading if limit.estimator.leader == NULL else _level(limit))
+    past = overshoot(limit, limit.reckoned)
     if not past > 0:
         limit.least, limit.stalled = math.inf, 0.0
     elif past < PROGRESS * limit.least:
@@ -118,6 +139,19 @@ def watch_progress(limit: Limit, steps: int) -> bool:
     return limit.stalled > STALL + 4 * known_lag(limit)  # a lag has died down after four
 
 
+def watch_reading(limit: Limit, centre: Vector) -> None:
+    """A reading may stand still if it is coarse or at an end of its range, and far from a limit."""
+    swing = math.sqrt(dot(limit.slopes, limit.slopes))
+    fine, inside = limit.resolution < FINE * limit.estimator.unit, limit.lowest < limit.reading
+    frozen = fine and inside and limit.reading < limit.highest
+    limit.stuck = is_still(limit) and (frozen or (swing > 0 and excess(limit, centre) + swing > 0))
+
+
+def is_still(limit: Limit) -> bool:
+    """Whether the reading has stayed the same for longer than any delay explains."""
+    return limit.estimator.silence >= HISTORY
+
+
 def overshoot(limit: Limit, value: float) -> float:
     """How far `value` is past the nearer limit; negative within it [output]."""
     return max(value - limit.high, limit.low - value)
@@ -125,7 +159,11 @@ def overshoot(limit: Limit, value: float) -> float:
 
 def nearer_side(limit: Limit) -> float:
     """1 if the high limit is the nearer one at the origin, else -1."""
-    return 1.0 if _level(limit) - limit.high > limit.low - _level(limit) else -1.0
+    return _side(limit, _level(limit))
+
+
+def _side(limit: Limit, value: float) -> float:
+    return 1.0 if value - limit.high > limit.low - value else -1.0
 
 
 def _level(limit: Limit) -> float:
@@ -136,12 +174,10 @@ def _level(limit: Limit) -> float:
 def excess(limit: Limit, point: Vector) -> float:
     """How far `point` is from being safe [output]. Its gradient is left in `normal`."""
     e, b, m = limit.estimator, limit.estimator.models, limit.estimator.leader
-    if m == NULL:
-        for i in range(b.inputs):
-            limit.normal[i] = 0.0
-        return overshoot(limit, limit.reading)
+    if m == NULL or is_still(limit):
+        return _reckon_excess(limit, point)
     value, doubt = steady_state(e, point)
-    side, horizon = 1.0 if value - limit.high > limit.low - value else -1.0, 1 + lateness(b, m)
+    side, horizon = _side(limit, value), 1 + lateness(b, m)
     noise = e.unit * math.sqrt(b.noise[m])
     # The level wanders until a move takes effect, and the disturbances' next change is unknown.
     wander = noise * noise * e.drift.noises[LEVEL] * horizon
@@ -153,7 +189,16 @@ def excess(limit: Limit, point: Vector) -> float:
         for j in range(b.inputs):
             slope += curvature(b, m, i, j) * point[j]
         limit.normal[i] = side * e.unit * slope
-    margin = CONFIDENCE * doubt + NOISE_MARGIN * noise + drift
+    margin = CONFIDENCE * doubt + NOISE_MARGIN * noise + drift + limit.resolution / 2
+    return overshoot(limit, value) + min(margin, (limit.high - limit.low) / 2)
+
+
+def _reckon_excess(limit: Limit, point: Vector) -> float:
+    """By the last slopes alone: a curvature learnt where a reading meets its floor misleads."""
+    value = limit.reckoned + dot(limit.slopes, point)
+    for i in range(len(point)):
+        limit.normal[i] = _side(limit, value) * limit.slopes[i]
+    margin = BLIND_MARGIN * math.sqrt(dot(limit.slopes, limit.slopes)) + limit.resolution / 2
     return overshoot(limit, value) + min(margin, (limit.high - limit.low) / 2)
 
 
@@ -181,7 +226,7 @@ def project(limits: Limits, point: Vector, low: Vector, high: Vector) -> None:
         for k in range(limits.count):
             limit = limits.each[k]
             beyond = excess(limit, point) - limit.allowed
-            if beyond > 0 and not is_lost(limit.estimator):
+            if beyond > 0 and (is_still(limit) or not is_lost(limit.estimator)):
                 moved |= _descend(limit, beyond, point, low, high)
         if not moved:
             break

@@ -67,7 +67,7 @@ def hold_back(s: Safety, plain: State, loop: Loop) -> None:
 def _speed(limit: Limit, interval: int) -> float:
     """The most at which the centre may move, as far as this output goes [swing / step]."""
     e, room = limit.estimator, -overshoot(limit, limit.reading)
-    if limit.missing >= interval or (e.leader == NULL and e.silence < HISTORY):
+    if limit.missing >= interval or limit.stuck or (e.leader == NULL and e.silence < HISTORY):
         return 0.0
     if not is_lost(e):
         return REACH / (interval + APPROACH * known_lag(limit))
@@ -80,11 +80,11 @@ def _speed(limit: Limit, interval: int) -> float:
 
 
 def widen_search(s: Safety, plain: State) -> None:
-    """Probe at full width while an output is past its limit and has no model."""
+    """Probe at full width while an output has stuck, or is past its limit with no model."""
     p, n = plain.plan, len(s.start)
     for k in range(s.limits.count):
         limit = s.limits.each[k]
-        if is_lost(limit.estimator) and overshoot(limit, limit.reading) > 0:
+        if limit.stuck or (is_lost(limit.estimator) and overshoot(limit, limit.reading) > 0):
             for a in range(n):
                 p.width[a] = max(p.width[a], plain.widest / math.sqrt(n))
 
