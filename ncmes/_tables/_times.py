@@ -10,11 +10,11 @@ import numpy as np
 
 from .._checks import Array, brief
 from . import _formats
-from ._dates import DAY, ORDERS, Reading, from_datetimes, read_dates, read_formatted
+from ._dates import DAY, HOUR, ORDERS, Reading, from_datetimes, read_dates, read_formatted
 from ._spelling import Texts, decimal_marks, decode, plain
 from ._stamps import describe
 from ._table import Column
-from ._time_columns import is_milliseconds, joined, names_a_clock, with_colon
+from ._time_columns import is_milliseconds, joined, names_a_clock, with_colon, with_companion
 
 SECONDS = {
     name: seconds
@@ -31,11 +31,14 @@ SECONDS = {
 }
 _SPREADSHEET_DAYS = 25569, 73051  # 1970 and 2100
 _MATLAB_DAYS = 719529, 767011  # the same, as datenum counts them
+_LIKELY_DAYS = 35796, 49675  # 1998 and 2036, as a spreadsheet counts them
 _LATEST_UNIX_TIME = 1e11  # [s] as milliseconds, this is in 1973
 _LATEST_LIKELY_TIME = 2.1e9  # [s since 1970] in 2036
 _EARLIEST_LIKELY_TIME = 9e8  # in 1998
 _OVERFLOW = 1e30  # no time in any unit
 _USUAL_STEPS = 1, 2, 5, 10, 15, 30, 60, 120, 300, 600, 900, 1800, 3600  # [s] of loggers
+_USUAL_HOURS = 1, 2, 3, 4, 6, 8, 12, 24  # their longer steps
+_STOPWATCH_STEP = 5  # a smaller step of the last field is as usual in seconds as in minutes
 _LONG_STEP = 250  # a logger seldom waits so many seconds, unless they are whole minutes
 _ORDER_IN_HEADING = re.compile(r"(?<![a-z])(dd?|mm?|yy|yyyy)[./ -](dd?|mm?m?)[./ -](dd?|yy)", re.I)
 
@@ -72,7 +75,7 @@ def readings(
     found = read_dates(texts, stated, in_minutes=in_minutes, named_zones=not zoned)
     if stated and not order and np.isnan(found[0].seconds).any():  # the heading is mistaken
         found = read_dates(texts, in_minutes=in_minutes, named_zones=not zoned)
-    if not unit and re.fullmatch(rb"(2[5-9]|[3-5]\d):\d\d", texts[0]):
+    if not unit and _may_be_minutes(first, texts, found[0].seconds):
         falls = (np.diff(found[0].seconds) < 0).any()
         (first.refuse if falls else first.doubt)(
             f"{first.text(0)!r} is read as hours and minutes. "
@@ -83,6 +86,23 @@ def readings(
     if unread.any() and not describe(text := decode(texts[unread.argmax()])) and not order:
         return _guessed(first, texts, text) or found
     return found
+
+
+def _may_be_minutes(column: Column, texts: Texts, seconds: Array) -> bool:
+    """Whether times such as 00:58 look like a stopwatch's, given their `seconds` as a clock's.
+
+    A clock never shows 25:00, and a log that starts in its first hour mostly covers the day.
+    """
+    if re.fullmatch(rb"(2[5-9]|[3-5]\d):\d\d", texts[0]):
+        return True
+    if not re.fullmatch(rb"\d?\d:\d\d", texts[0]) or seconds.size < 3:
+        return False
+    dated = len(with_companion(column.table, column.index)) > 1
+    if dated or re.search("clock|day|hour|local|uhr|utc", column.heading, re.I):
+        return False
+    late, past = (np.strings.startswith(texts, hour).any() for hour in (b"23:", b"25:"))
+    odd = past or (texts[0].startswith((b"0:", b"00:")) and not late)
+    return odd and 0 < np.median(np.diff(seconds[:100])) < 60 * _STOPWATCH_STEP
 
 
 def _is_number(column: Column) -> bool:
@@ -164,7 +184,9 @@ def _check_seconds(column: Column, values: Array) -> None:
         )
     step = np.median(abs(np.diff(values[:100]))) if values.size > 1 else 0
     counted = values.size > 2 and first < _EARLIEST_LIKELY_TIME and not (values[:100] % 1).any()
-    if days(_MATLAB_DAYS) or np.isclose(step * DAY, _USUAL_STEPS, rtol=1e-3).any():
+    recent = _LIKELY_DAYS[0] < first and np.nanmax(values) < _LIKELY_DAYS[1]
+    hours_apart = recent and np.isclose(24 * step, _USUAL_HOURS, rtol=1e-2).any()
+    if days(_MATLAB_DAYS) or hours_apart or np.isclose(step * DAY, _USUAL_STEPS, rtol=1e-3).any():
         column.doubt(question("a date in days", "d") + " It is read as seconds.", 0)
     elif re.search(r"\b(date|year|month)$", name) and first < _LATEST_UNIX_TIME / 1000:
         column.doubt(
@@ -254,7 +276,11 @@ def _packed(column: Column, values: Array, unit: str) -> Reading | None:
     beside_date = any(plain(name) in ("date", "day", "doy") for name in column.table.header)
     padded = bool((np.strings.startswith(texts, b"0") & (lengths > 1)).any())
     hourly = values.size >= 23 and values.max() >= 2300 and not (values % 100).any()
-    if (evener or padded or beside_date or hourly) and not np.array_equal(ours, plain_steps):
+    # Seconds are counted from 0, and a simulator calls them t.
+    later = values.size > 2 and values[0] >= 100 and column.heading != "t"
+    logged = later and np.isin(ours, [*_USUAL_STEPS, *np.multiply(HOUR, _USUAL_HOURS)]).all()
+    likely = evener or padded or beside_date or hourly or logged
+    if likely and not np.array_equal(ours, plain_steps):
         if (plain_steps <= 0).any() or unit:
             column.refuse(question, 0)
         column.doubt(f"{question} It is read as seconds.", 0)

@@ -186,13 +186,45 @@ def test_the_first_remedy_that_a_question_offers_works(load, text, options, step
 
 
 @pytest.mark.parametrize(
-    ("times", "unit", "step"),
-    [((5000, 6000, 7000), "ms", 1), ((0.5, 0.5 + 1 / 1440, 0.5 + 2 / 1440), "d", 60)],
+    ("times", "key", "steps"),
+    [
+        ((5000, 6000, 7000), "time_unit", {"ms": 1, "s": 1000}),
+        ((0.5, 0.5 + 1 / 1440, 0.5 + 2 / 1440), "time_unit", {"d": 60}),
+        ((45364, 45364.25, 45364.5), "time_unit", {"d": 21600, "s": 0.25}),
+        ((45364, 45365, 45366), "time_unit", {"d": 86400, "s": 1}),
+        (("00:58", "00:59", "01:00"), "time_unit", {"s": 1, "h": 60}),
+        (("24:58", "24:59", "25:00"), "time_unit", {"s": 1, "h": 60}),
+        ((100, 200, 300), "date_format", {"%H%M": 3600}),
+        ((100, 200, 300), "time_unit", {"s": 100}),
+        ((1000, 1010, 1020), "date_format", {"%H%M": 600}),
+        ((95700, 95800, 95900), "date_format", {"%H%M%S": 60}),
+    ],
 )
-def test_steps_that_are_odd_as_seconds_are_pointed_out(load, times, unit, step):
-    with pytest.warns(UserWarning, match=f'time_unit.*"{unit}"'):
-        load(rows("time,P", *times))
-    check(load(rows("time,P", *times), time_unit=unit), step)
+def test_times_that_are_as_likely_in_another_unit_are_pointed_out(load, times, key, steps):
+    for value, step in steps.items():
+        with pytest.warns(UserWarning, match=f'{key}.*"{value}"'):
+            load(rows("time,P", *times))
+        check(load(rows("time,P", *times), **{key: value}), step)
+
+
+@pytest.mark.parametrize(
+    ("header", "times", "step"),
+    [
+        ("time", (0, 100, 200), 100),
+        ("t", (100, 200, 300), 100),
+        ("time [s]", (1000, 1010, 1020), 10),
+        ("time", range(1000, 1100, 10), 10),
+        ("time", (60000, 60000.25, 60000.5), 0.25),
+        ("time", ("00:00", "00:10", "00:20"), 600),
+        ("time", ("10:58", "10:59", "11:00"), 60),
+        ("clock", ("00:58", "00:59", "01:00"), 60),
+        ("date,time", ("2024-03-13,00:58", "2024-03-13,00:59", "2024-03-13,01:00"), 60),
+        ("time", [f"{k // 60:02}:{k % 60:02}" for k in range(1440)], 60),
+    ],
+)
+def test_ordinary_times_that_look_like_those_get_no_question(load, header, times, step):
+    text = f"{header},P\n" + "".join(f"{time},1\n" for time in times)
+    assert load(text).duration == step * len(times)
 
 
 @pytest.mark.parametrize("marker", [-999, 99, 6999, -200, 9.9e37, "unavailable"])
