@@ -133,7 +133,7 @@ def test_says_when_the_reading_freezes_at_its_limit():
         probe = controller.ask()
         controller.tell(bowl(probe) + NOISE[k, 0], {"sum": 0.95})
         assert probe.sum() < 1.03
-    assert "stays the same near its limit" in controller.status.trouble
+    assert "stays the same, so its limit" in controller.status.trouble
     drive(controller, summed, 100, 1500)
     assert controller.status.trouble is None
 
@@ -145,6 +145,16 @@ def test_a_reading_may_rest_far_from_its_limit():
         controller.tell(bowl(probe) + NOISE[k, 0], {"sum": max(probe.sum() - 5, 0)})
     assert controller.status.trouble is None
     assert_allclose(controller.estimate, [1, 2], atol=0.05)
+
+
+def test_keeps_a_limit_whose_reading_is_coarse():
+    controller, sums = limited(), []
+    for k in range(2500):
+        probe = controller.ask()
+        sums.append(probe.sum())
+        controller.tell(bowl(probe) + NOISE[k, 0], {"sum": round(sums[-1] + NOISE[k, 1], 1)})
+    assert np.mean(np.array(sums) > 1) <= 0.01
+    assert np.mean(sums[-500:]) > 1 - 2 * 0.1  # within two steps of the sensor
 
 
 def loaded(load, read=None, sign=1):

@@ -44,8 +44,8 @@ TROUBLES = (
     "reads, or set hold to the samples between its readings.",
     "The limits cannot all be kept, since constraint {advice}, counted from 1, stays past its "
     "limit and no move nearby mends that: relax a limit, widen the bounds, or start elsewhere.",
-    "The reading of constraint {advice}, counted from 1, stays the same near its limit, which may "
-    "be passed unseen. Its sensor is likely frozen, slow or too coarse: check it, set hold to the "
+    "The reading of constraint {advice}, counted from 1, stays the same, so its limit may be "
+    "passed unseen. Its sensor is likely frozen, slow or too coarse: check it, set hold to the "
     "samples between its readings, or raise amplitude.",
 )
 

@@ -14,7 +14,7 @@ import numpy as np
 
 from ..._kernels import Record, Scratch, Short, Size, Vector
 from .._law import clamp
-from .._random import Random, seeded
+from .._random import Random, random_uniform, seeded
 from ._disturbances import Disturbance
 from ._effects import Effects, effects, recentre_effects, remove_effects, weigh_effects
 from ._estimator import NULL, TRIAL, Estimator, estimator, is_lost, learn, recentre, steady_state
@@ -40,6 +40,7 @@ class Limit(Record):
     effects: Effects  # of the disturbances
     reading: float = math.nan  # the last good one [output]
     resolution: float = 0.0  # its least change so far, or 0 if it has had none [output]
+    still: Short = 0  # since it last changed, up to HISTORY [steps]
     lowest: float = math.inf  # reading so far [output]
     highest: float = -math.inf  # [output]
     reckoned: float = 0.0  # the output at the origin, by `slopes`, if the reading is still [output]
@@ -88,11 +89,16 @@ def learn_limit(
     change = abs(reading - limit.reading)
     if change > 0 and not 0 < limit.resolution < change:
         limit.resolution = change
+    limit.still = 0 if change > 0 else min(limit.still + 1, HISTORY)
     limit.reading = limit.reading if bad else reading
     if not math.isnan(limit.reading):
         limit.lowest = min(limit.lowest, limit.reading)
         limit.highest = max(limit.highest, limit.reading)
-        learn(e, probe, square, remove_effects(limit.effects, e, measured, probe, limit.reading))
+        value = limit.reading
+        if _is_coarse(limit) and not (bad or is_still(limit)):
+            # The estimator skips a repeat, though that of a coarse sensor is news too.
+            value += limit.resolution * (random_uniform(e.random) - 0.5)
+        learn(e, probe, square, remove_effects(limit.effects, e, measured, probe, value))
         weigh_effects(limit.effects, e)
 
 
@@ -103,7 +109,7 @@ def review_limit(limit: Limit, move: Vector, steps: int) -> None:
     recentre(e, move, steps)
     compete(e, steps)
     limit.searched = min(limit.searched + steps, TRIAL) if is_lost(e) else 0
-    if e.leader == NULL or e.silence < steps:
+    if e.leader == NULL or limit.still < steps:
         limit.reckoned = limit.reading if is_lost(e) else _level(limit)
         for i in range(len(move)):
             slope = e.unit * e.models.filters.mean[e.leader, GRADIENT + i]
@@ -136,20 +142,23 @@ def watch_progress(limit: Limit, steps: int) -> bool:
         limit.least, limit.stalled = past, 0.0
     else:
         limit.stalled += steps
-    return limit.stalled > STALL + 4 * known_lag(limit)  # a lag has died down after four
+    return limit.stalled > STALL + 4 * min(known_lag(limit), HISTORY)  # four lags die down
 
 
 def watch_reading(limit: Limit, centre: Vector) -> None:
     """A reading may stand still if it is coarse or at an end of its range, and far from a limit."""
     swing = math.sqrt(dot(limit.slopes, limit.slopes))
-    fine, inside = limit.resolution < FINE * limit.estimator.unit, limit.lowest < limit.reading
-    frozen = fine and inside and limit.reading < limit.highest
+    frozen = not _is_coarse(limit) and limit.lowest < limit.reading < limit.highest
     limit.stuck = is_still(limit) and (frozen or (swing > 0 and excess(limit, centre) + swing > 0))
 
 
 def is_still(limit: Limit) -> bool:
     """Whether the reading has stayed the same for longer than any delay explains."""
-    return limit.estimator.silence >= HISTORY
+    return limit.still >= HISTORY
+
+
+def _is_coarse(limit: Limit) -> bool:
+    return limit.estimator.leader != NULL and limit.resolution > FINE * limit.estimator.unit
 
 
 def overshoot(limit: Limit, value: float) -> float:

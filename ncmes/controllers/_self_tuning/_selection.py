@@ -136,7 +136,11 @@ def _simplify(e: Estimator) -> None:
     """Drop the leader's transients if they might be chance, since they call for slow probes."""
     b, m = e.models, e.leader
     tried = has_transients(b, m) and e.trial[m] > PRUNE_AGE
-    if tried and m != e.resident and significance(b.filters, m, b.transient) < PRUNE * 2 * b.inputs + PRUNE0:
+    if (
+        tried
+        and m != e.resident
+        and significance(b.filters, m, b.transient) < PRUNE * 2 * b.inputs + PRUNE0
+    ):
         prune(b.filters, m, b.transient)
 
 
