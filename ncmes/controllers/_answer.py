@@ -3,6 +3,9 @@
 About an optimum the cost is even, so it is correlated with no probe, however old. On a slope it
 is, whatever the load does. One lag of one parameter is on trial at a time, which takes constant
 time and memory.
+
+That is too slow to follow a climb. A cheaper sign of lag is kept for all parameters at once: the
+part of the answer that is in quadrature with the probe, which a static plant lacks.
 """
 
 from __future__ import annotations
@@ -13,13 +16,23 @@ from .._kernels import Indexes, Kept, Record, Short, Vector
 
 LAGS = 24  # [steps] that are tried: two cycles of a usual probe
 ALL_LAGS = 2**LAGS - 1  # a bit for each
-CORRELATION = 0.4  # noise seldom keeps this up for two windows; one of five equal slopes does
+CORRELATION = 0.33  # noise seldom keeps this up for long; one of eight equal slopes does
 LASTING = 16  # [windows] in which the correlation stands five deviations above noise
 FORGETTING = 0.97  # of a sum in a window, so that it spans about thirty
+QUADRATURE = 0.2  # a sine that is 10° late gives this, and noise seldom does
+LARGEST_QUADRATURE = 2.0  # in a window: a sine gives up to π²/8, and more comes of an outlier
+QUADRATURE_RATE = 0.1  # of the gap that it closes in a window, so it averages about twenty
 
 
 class Answer(Record):
-    last: Kept[Vector]  # probe of each parameter, while it is on trial [parameter]
+    last: Kept[Vector]  # probe [parameter]
+    move: Kept[Vector]  # of the probe in the last step [parameter]
+    earlier: Kept[Vector]  # its move in the step before [parameter]
+    change: Kept[float] = 0.0  # of the cost in the last step [cost]
+    cross: Kept[Vector]  # sum over this window of each change, times the bend [cost parameter]
+    bends: Kept[Vector]  # sum of their sizes; a bend is the next move less the previous [parameter]
+    quadrature: Kept[Vector]  # the mean of `cross`, over what its sizes would give
+
     axis: Kept[Annotated[int, Indexes("last")]] = 0  # the parameter on trial
     lag: Kept[Short] = 1  # on trial, as a bit of `rose`
     rose: Kept[Short] = 0  # bit k tells whether the probe rose k steps ago
@@ -31,9 +44,14 @@ class Answer(Record):
 
 def correlate(a: Answer, change: float, probe: Vector) -> int:
     """Take in the cost's `change` in one step, and its `probe`. Return 1 if that has moved."""
-    move = probe[a.axis] - a.last[a.axis]
+    for i in range(len(a.last)):
+        move = probe[i] - a.last[i]
+        bend = move - a.earlier[i]
+        a.cross[i] += a.change * bend
+        a.bends[i] += abs(bend)
+        a.last[i], a.move[i], a.earlier[i] = probe[i], move, a.move[i]
+    a.change, move = change, a.move[a.axis]
     a.rose = (2 * (a.rose & ALL_LAGS)) | int(move > 0)
-    a.last[a.axis] = probe[a.axis]
     a.prompt += change if a.rose & 1 else -change
     a.late += change if a.rose & a.lag else -change
     return int(move != 0)
@@ -52,6 +70,27 @@ def judge_trial(a: Answer, travel: float) -> None:
     a.windows, a.lag = 0, (2 * a.lag) & ALL_LAGS
     if a.lag == 0:
         a.lag, a.axis = 1, (a.axis + 1) % len(a.last)
+
+
+def is_out_of_phase(a: Answer) -> bool:
+    """Whether the answer to any parameter has lately had a part in quadrature."""
+    found = False
+    for i in range(len(a.last)):
+        found |= abs(a.quadrature[i]) > QUADRATURE
+    return found
+
+
+def renew_phase(a: Answer, swing: float, amplitude: Vector) -> float:
+    """End a window of changes of the mean size `swing`. Return the most `bends` [amplitudes]."""
+    most = 0.0
+    for i in range(len(a.last)):
+        usual = a.bends[i] * swing
+        share = a.cross[i] / usual if abs(a.cross[i]) < LARGEST_QUADRATURE * usual else 0.0
+        a.quadrature[i] += QUADRATURE_RATE * (share - a.quadrature[i])
+        if amplitude[i] > 0:
+            most = max(most, a.bends[i] / amplitude[i])
+        a.cross[i] = a.bends[i] = 0.0
+    return most
 
 
 def is_late(a: Answer) -> bool:

@@ -105,7 +105,12 @@ def assemble(
         law=copy.copy(law.state),  # which might otherwise serve two controllers
         loop=loop,
         diagnosis=Diagnosis(
-            self_scaling=flag("self_scaling", law.self_scaling), answer=Answer(last=zeros)
+            self_scaling=flag("self_scaling", law.self_scaling),
+            may_rise=bool(reading_names(law)),
+            answer=Answer(
+                last=zeros, move=zeros, earlier=zeros, cross=zeros, bends=zeros, quadrature=zeros
+            ),
+            last_move=zeros,
         ),
         scan=scan,
         readback=Readback(hold=hold, applied=np.zeros(n), offset=zeros),

@@ -9,7 +9,15 @@ from __future__ import annotations
 from typing import Final
 
 from .._kernels import Kept, Record, Short, Vector
-from ._answer import FORGETTING, Answer, correlate, is_late, judge_trial
+from ._answer import (
+    FORGETTING,
+    Answer,
+    correlate,
+    is_late,
+    is_out_of_phase,
+    judge_trial,
+    renew_phase,
+)
 from ._law import SETTLING_WINDOWS, Loop, clamp
 
 NO_TROUBLE, OUTAGE, FLAT, SLOW_METER, BOUNCING, CLIMBING, STALLED = range(7)
@@ -29,7 +37,7 @@ SENTENCES = (
     "lags: set hold to the samples that the plant takes to settle.",
 )
 
-OPENING = 2  # windows that set the scales; in the first, no cost came before
+OPENING = 2  # windows that set the scales
 SWING_RATE = 0.25  # of the gap that the swing closes in a window, so it averages a few of them
 SWING_SLACK = 16.0  # the most that it stands above the last window's, so that outliers fade
 LEVEL_GROUND = 0.25  # of the first swing: so little of the slope is left only near the optimum
@@ -41,6 +49,7 @@ ROUNDING = 1e-5  # of the first swing: a cost that faded so far is even about th
 REGULAR = 8  # changes in a row at even intervals, which a coarse sensor seldom gives
 
 SWAY = 2.0  # [amplitudes] that a healthy centre may stray from its course within a window
+TURN = 3.0  # [amplitudes] more that it may move in one window, and take back in the next
 BOUNCE = 4.0  # [amplitudes] of sway beyond that, summed: more than two windows can give
 
 SIGNIFICANT = 0.5  # [swings / amplitude] of rise: noise gives about 0.35, and a slope 1 or more
@@ -48,10 +57,14 @@ CLEAR = 1.0  # [swings] of rise: three times what noise gives
 EXPLICABLE = 24.0  # the most that a slope gives: 3 for a usual sine, if a lag hides 7/8 of it
 FAST = 3.0  # [amplitudes] in a leg: faster than an optimum drifts, or noise drives a loop
 LONGEST_LEG = 2.0  # [amplitudes] that count, so that no single jump of the load makes a climb
+LEAP = 6.0  # [amplitudes] in a window, uphill: these all count, since no load mimics them
 LEAK = 0.125  # [amplitudes] of evidence that another leg takes away, so that chance does not add up
 LOAD = 8.0  # [amplitudes] of evidence that a rise which only a load can explain takes away
 CLIMB = 12.0  # [amplitudes] of evidence: more than a load is likely to mimic
+LONG_CLIMB = 20.0  # the same where the phase is known, for legs that may well be a load's
+OUT_OF_PHASE = 6.0  # the weight of a leg on which the plant is seen to lag
 DESCENT = 8  # legs downhill in a row, which a loop that wanders seldom makes
+LONG_DESCENT = 16  # the same where the gain is fixed, so that a loop may wander farther
 SHORT_DESCENT = 3  # the same, which the aliases of a slow meter seldom give
 
 
@@ -59,7 +72,9 @@ class Diagnosis(Record):
     """It outlasts a pause or a move, since neither cures a fault."""
 
     self_scaling: Final[bool]  # as in `Law`
+    may_rise: Final[bool]  # whether the law has limits or disturbances, for which it may go uphill
     answer: Answer
+    last_move: Kept[Vector]  # of the centre, over the window before [parameter]
 
     trouble: Kept[Short] = NO_TROUBLE  # what is wrong
     advice: Kept[float] = 0.0  # a number for its sentence
@@ -78,6 +93,8 @@ class Diagnosis(Record):
     windows: Kept[Short] = 0  # of the opening, so far
     swing: Kept[float] = 0.0  # over the last few windows in which the cost changed [cost]
     first_swing: Kept[float] = 0.0  # [cost]
+    size: Kept[float] = 0.0  # of the probes' bends over the same windows [amplitudes]
+    first_slope: Kept[float] = 0.0  # the most swing for that size, in the opening [cost]
     bounce: Kept[float] = 0.0  # [amplitudes]
     mark: Kept[float] = 0.0  # the mean cost when this leg began [cost]
     evidence: Kept[float] = 0.0  # of a climb [amplitudes]
@@ -87,6 +104,8 @@ class Diagnosis(Record):
 
 def observe(d: Diagnosis, cost: float, probe: Vector) -> None:
     """Take in the good cost of one step, and its probe."""
+    if not d.self_scaling and d.windows == 0 and d.steps == 0:
+        d.previous = d.mark = cost  # such a loop may be far from its start after one window
     change = cost - d.previous
     d.previous = cost
     d.steps += 1
@@ -108,7 +127,7 @@ def diagnose(d: Diagnosis, loop: Loop, stride: float, rest: int, hold: int) -> N
     if d.steps == 0:
         return
     bound = _is_at_bound(loop)
-    level = d.swing < LEVEL_GROUND * d.first_swing
+    level = d.swing < LEVEL_GROUND * d.first_swing if d.self_scaling else _is_level(d, loop)
     sloping = rest <= SHORT_REST if d.self_scaling else d.answer.windows > 1
     flat = d.age > FLAT_STEPS + 2 * d.gap
     if d.travel > 0:
@@ -119,17 +138,21 @@ def diagnose(d: Diagnosis, loop: Loop, stride: float, rest: int, hold: int) -> N
             d.windows += 1
             d.swing = d.first_swing = swing
             d.mark += rise
+            if not d.self_scaling and stride > LEAP and rise > 0:
+                d.evidence += stride
         elif stride > 1 or rest % SETTLING_WINDOWS == 0:
-            _weigh_leg(d, rise / d.swing, stride, sloping, bound)
+            lags = not (d.self_scaling or level or loop.response_time > 0)
+            lags = lags and is_out_of_phase(d.answer)
+            _weigh_leg(d, rise / d.swing, stride, sloping, bound, lags)
             d.mark += rise
     trouble = CLIMBING if d.climbing else NO_TROUBLE
     if not d.self_scaling:
         judge_trial(d.answer, d.travel)
-        d.bounce = FORGETTING * d.bounce + clamp(_sway(loop) - SWAY, 0.0, SWAY)
-        stands = d.trouble == STALLED or (rest > SHORT_REST and not bound)
+        d.bounce = FORGETTING * d.bounce + clamp(_sway(d, loop) - SWAY, 0.0, SWAY)
+        stands = d.trouble == STALLED or d.descent == 0 or (rest > SHORT_REST and not bound)
         if d.bounce > BOUNCE:
             trouble = BOUNCING
-        elif stands and is_late(d.answer) and not (level or d.climbing or loop.response_time > 0):
+        elif stands and is_late(d.answer) and not (level or loop.response_time > 0):
             trouble = STALLED
     d.found &= trouble == NO_TROUBLE
     if flat and not d.climbing and d.swing >= ROUNDING * d.first_swing:
@@ -140,16 +163,20 @@ def diagnose(d: Diagnosis, loop: Loop, stride: float, rest: int, hold: int) -> N
     d.steps = d.total = d.travel = 0.0
 
 
-def _weigh_leg(d: Diagnosis, rise: float, stride: float, sloping: bool, bound: bool) -> None:
+def _weigh_leg(
+    d: Diagnosis, rise: float, stride: float, sloping: bool, bound: bool, lags: bool
+) -> None:
     """A cumulative-sum test for a climb. A leg is a move of over an amplitude, or a long rest.
 
     A load makes the cost rise too. So a `rise` [swings] counts only if the estimate has moved, the
-    probes show a slope, and that slope can explain it.
+    probes show a slope, and that slope can explain it. It counts for more if the plant `lags`.
     """
-    length, needed = min(stride, LONGEST_LEG), CLIMB
+    length, needed = min(stride, LONGEST_LEG), CLIMB if d.self_scaling else LONG_CLIMB
     # A climb that is well attested stands until it is undone, since it may end on a plateau.
     evidence = d.evidence if d.climbing and d.evidence > CLIMB / 4 else d.evidence - LEAK
-    if abs(rise) > EXPLICABLE * max(stride, 1.0):
+    if not d.self_scaling and stride > LEAP and rise > 0:
+        evidence, d.descent = d.evidence + stride, 0
+    elif abs(rise) > EXPLICABLE * max(stride, 1.0):
         evidence -= LOAD
     elif stride <= 1:
         if bound and abs(rise) < CLEAR:  # a bound ended the move, and the rise ended with it
@@ -159,13 +186,27 @@ def _weigh_leg(d: Diagnosis, rise: float, stride: float, sloping: bool, bound: b
     elif rise > SIGNIFICANT * length:
         d.descent = 0
         if sloping or stride > FAST or (bound and rise > CLEAR * length):
-            evidence = d.evidence + length
+            evidence = d.evidence + (OUT_OF_PHASE * length if lags else length)
     elif rise < -SIGNIFICANT * length:
-        d.descent = min(d.descent + 1, DESCENT)
-        if d.descent == DESCENT:
+        enough = DESCENT if d.self_scaling else LONG_DESCENT
+        d.descent = min(d.descent + 1, enough)
+        if d.descent == enough:
             evidence = 0.0
     d.evidence = clamp(evidence, 0.0, 3 * CLIMB)
-    d.climbing = evidence > (0.0 if d.climbing else needed)
+    d.climbing = not d.may_rise and evidence > (0.0 if d.climbing else needed)
+
+
+def _is_level(d: Diagnosis, loop: Loop) -> bool:
+    """Whether little of the first slope is left. Probes that shrink give small swings anywhere."""
+    swing = d.travel / d.steps
+    size = renew_phase(d.answer, swing, loop.amplitude) / d.steps
+    if d.windows < OPENING:
+        d.size = size
+        if size > 0:
+            d.first_slope = max(d.first_slope, swing / size)
+        return False
+    d.size += SWING_RATE * (size - d.size)
+    return d.swing < LEVEL_GROUND * d.first_slope * d.size
 
 
 def _is_at_bound(loop: Loop) -> bool:
@@ -177,11 +218,17 @@ def _is_at_bound(loop: Loop) -> bool:
     return near
 
 
-def _sway(loop: Loop) -> float:
-    """How much farther the centre is from its mean than its net move can explain [amplitudes]."""
+def _sway(d: Diagnosis, loop: Loop) -> float:
+    """How much farther the centre is from its mean than its net move can explain [amplitudes].
+
+    A bounce that keeps time with the windows shows instead as a move that is taken back.
+    """
     sway = 0.0
     for i in range(loop.inputs):
         if loop.amplitude[i] > 0:
             beyond = abs(loop.centre[i] - loop.estimate[i]) - abs(loop.move[i])
-            sway = max(sway, beyond / loop.amplitude[i])
+            move, last = loop.move[i], d.last_move[i]
+            back = (abs(move) + abs(last) - abs(move + last)) / 2
+            sway = max(sway, beyond / loop.amplitude[i], back / loop.amplitude[i] - TURN)
+        d.last_move[i] = loop.move[i]
     return sway

@@ -135,7 +135,7 @@ class Law:
     constraints : dict of str to (low, high), optional
         Readings whose limits the law keeps. A scan stops at them.
     disturbances : sequence of str
-        Further readings that the law needs.
+        Further readings that the law needs. With either, a cost that rises is no trouble.
     unrolled : bool
         In long runs, compile apart for each n up to 4, which is faster for a short law.
     self_scaling : bool

@@ -1,8 +1,11 @@
 """A loop that fails says so, by ask and tell alone, and each remedy that it gives works."""
 
+from dataclasses import replace
+
 import numpy as np
 import pytest
 from loops import drive
+from own_law import Relay
 
 import ncmes
 
@@ -72,6 +75,21 @@ def test_a_climb_outlasts_a_pause_and_clears_with_the_lag():
     drive(controller, bowl, 350)
     assert controller.estimate[0] < 0  # it need not arrive first
     assert controller.status.trouble is None
+
+
+@pytest.mark.parametrize(
+    "readings", [{}, {"disturbances": ["load"]}, {"constraints": {"load": (None, 1)}}]
+)
+def test_only_a_law_with_readings_may_go_uphill(readings, interpreted):
+    class Informed(Relay):
+        def law(self):
+            return replace(super().law(), **readings)
+
+    controller, cost = Informed([0], 0.1), late(lambda k: 3)
+    for k in range(1500):
+        controller.tell(cost(controller.ask(), k), {"load": 0.0} if readings else None)
+    assert controller.estimate[0] < -2
+    assert ("worsened" in (controller.status.trouble or "")) == (not readings)
 
 
 def test_a_checkpoint_keeps_the_trouble(tmp_path):
