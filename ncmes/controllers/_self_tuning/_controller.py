@@ -21,7 +21,6 @@ from ._law import TROUBLES, State, step
 from ._plan import plan
 from ._report import report
 
-INTERVAL = 3.0
 
 
 @dataclass(eq=False)
@@ -67,7 +66,7 @@ class SelfTuningESC(Controller):
         if self.constraints is not None:
             self.constraints = limits
         state = State(
-            interval=int(INTERVAL) + n // 2,
+            interval=3 + n // 2,
             estimator=estimator(n, seeded(self.seed + 1)),
             plan=plan(n),
             hold=self.hold,

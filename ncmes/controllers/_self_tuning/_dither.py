@@ -11,17 +11,17 @@ from .._random import Random, random_uniform
 from ._models import DRAG, PULL, Models, has_transients, lag_after, lag_before
 from ._plan import Plan
 
-DWELL = 0.8
-DWELL_A = 1.3
-DWELL_B = 1.5
-WANDER = 0.005
-REST = 0.25
-STAY = 0.2
-LOW = 0.4
-COMP = 1.0
-BURST = 0.03
+DWELL = 0.667
+DWELL_A = 1.05
+DWELL_B = 1.29
+WANDER = 0.00643
+REST = 0.291
+STAY = 0.271
+LEAST = 0.4
+COMP = 0.999
+DWELL_0 = 0.522
+BURST = 0.02
 BURST_X = 3.0
-DWELL_0 = 0.65
 
 
 class Dither(Record):
@@ -65,7 +65,7 @@ def next_levels(d: Dither, b: Models, m: int, lost: bool, shortest: float) -> No
         d.burst = BURST_X if random_uniform(d.random) < BURST else 1.0
         for i in range(b.inputs):
             stays = random_uniform(d.random) < (0.5 if lost else STAY)
-            size = min(LOW + random_uniform(d.random), 1.0)
+            size = min(LEAST + random_uniform(d.random), 1.0)
             d.levels[i] = math.copysign(size, d.levels[i] if stays else -d.levels[i])
     level = 0.0 if d.resting else d.levels[0]
     d.speed += b.constants[m, PULL] * (level - d.position) - b.constants[m, DRAG] * d.speed

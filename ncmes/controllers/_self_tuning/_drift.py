@@ -13,33 +13,32 @@ from ._models import GRADIENT, LEVEL, SLOPE, Models, curvature, mean_square, tim
 
 # The process noises, each a variance for one step. The first two are those of LEVEL and SLOPE.
 POSITION, VELOCITY, STEEPNESS, NOISES = range(2, 6)
-Q0 = 1e-2
-Q1 = 1e-6
-Q2 = 1e-4
-Q3 = 1e-9
-Q4 = 1e-5
-L0 = 1e-5
-L1 = 1e-10
-L2 = 1.5e-06
-L3 = 1e-13
-L4 = 1e-7
-T0 = 3.0
-T1 = 1.0
-T2 = 1e-3
-T3 = 1e-6
-T4 = 1e-2
-AGILITY = 0.5
-AGILITY_L = 0.4
-NORM = 4.0
-BEND = 0.02
-BEND_G = 0.1
-ISO = 0.02
-H_TIME = 0.1
-SIZE_R = 1.0
-BEND_HG = 0.03
-B_Q = 0.1
-LAG_DRIFT = 3e-6
-LAG_DOUBT = 0.25
+Q0 = 0.00879
+Q1 = 1.41e-06
+Q2 = 8.92e-05
+Q3 = 4.16e-10
+Q4 = 1.11e-05
+L0 = 4.99e-06
+L1 = 9.3e-11
+L2 = 1.65e-06
+L3 = 5.74e-14
+L4 = 1.19e-07
+T0 = 2.6
+T1 = 1.06
+T2 = 0.00154
+T3 = 4.84e-07
+T4 = 0.0195
+AGILITY = 0.513
+AGILITY_L = 0.468
+NORM = 5.08
+BEND = 0.0229
+BEND_G = 0.0968
+B_Q = 0.0592
+H_TIME = 0.0826
+BEND_B = 0.02
+ISO = 0.0161
+LAG_DRIFT = 2.52e-06
+LAG_DOUBT = 0.317
 
 
 class Drift(Record):
@@ -120,7 +119,7 @@ def shift(d: Drift, b: Models, m: int, leads: bool, move: Vector, steps: int) ->
 def forget(d: Drift, b: Models, m: int, moved: float, steps: int) -> None:
     """Add the doubt that comes of `steps`, and of a move whose square is `moved`."""
     f, n = b.filters, b.inputs
-    curved = mean_square(b, m, b.hessian, b.lags) + SIZE_R * b.noise[m]
+    curved = mean_square(b, m, b.hessian, b.lags) + b.noise[m]
     sloped = mean_square(b, m, GRADIENT, b.rate)
     transient = mean_square(b, m, b.transient, f.size)
     most = 100 * (curved + sloped + transient)
@@ -130,13 +129,12 @@ def forget(d: Drift, b: Models, m: int, moved: float, steps: int) -> None:
             for k in range(end):
                 f.row[k] = curvature(b, m, i, k - first) if k >= first else 0.0
             disturb(f, m, end, d.noises[p] * steps)
-        loosen(f, m, first, end, ISO * d.noises[p] * steps * curved, most)
     for k in range(f.size):
         f.row[k] = f.mean[m, k] if k >= GRADIENT else 0.0
     disturb(f, m, f.used[m], d.noises[STEEPNESS] * steps)
-    loosen(f, m, GRADIENT, b.rate, moved * BEND_G * sloped, most)
+    loosen(f, m, GRADIENT, b.rate, moved * BEND_G * sloped + ISO * d.noises[POSITION] * steps * curved, most)
     change = BEND * moved + H_TIME * d.noises[STEEPNESS] * steps
-    loosen(f, m, b.hessian, b.lags, change * (curved + BEND_HG * sloped) / n, most)
+    loosen(f, m, b.hessian, b.lags, change * curved / n, most)
     loosen(f, m, b.lags, b.transient, LAG_DRIFT * steps, LAG_DOUBT)
-    change = BEND * moved + B_Q * d.noises[POSITION] * steps
+    change = BEND_B * moved + B_Q * d.noises[POSITION] * steps
     loosen(f, m, b.transient, f.size, change * (curved + B_Q * transient), most)

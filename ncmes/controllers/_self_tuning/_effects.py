@@ -16,7 +16,7 @@ import numpy as np
 from ..._kernels import Record, Scratch, Short, Size, Vector
 from .._law import clamp
 from ._disturbances import Disturbance, delayed
-from ._estimator import CERTAIN, MODELS, NULL, Estimator
+from ._estimator import CERTAIN, MODELS, NULL, Estimator, likelihood
 from ._kalman import assign, covariance
 from ._models import BLEND, GRADIENT, HISTORY, earlier
 from ._selection import keep_resident
@@ -108,7 +108,7 @@ def remove_effects(
 def weigh_effects(x: Effects, e: Estimator) -> None:
     """After `learn`: compare the surface's prediction with the leading model's."""
     if x.unit > 0 and e.silence == 0 and e.leader != NULL:
-        odds = clamp(x.surface.likelihood - e.likelihood[e.leader], -MOST_ODDS, MOST_ODDS)
+        odds = clamp(x.surface.likelihood - likelihood(e), -MOST_ODDS, MOST_ODDS)
         x.credit = clamp(x.credit + odds + ALLOWANCE, 0.0, CREDIT_NEEDED)
 
 

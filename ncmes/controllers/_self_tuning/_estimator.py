@@ -35,26 +35,33 @@ from ._models import (
 MODELS = 7
 NULL = 0  # the model in which the probes have no effect
 VACANT = -1
-CALIBRATION = 6
+CALIBRATION = 5.9
+NOISE_START = 2.0
+HEAD = 0.01
+GRACE_E = 1.0
 TRIAL = 300
-TAILS = 7.0
-NOISE_RATE = 0.04
-ALARM = 1.7
-JUMP = 1.5
-UNREST = 0.5
-PRIOR_G = 6.0
-PRIOR_H = 2.0
-PRIOR_B = 1.5
-COMMON = 1.0
-FADE = 500.0
-SURGE = 2.5
-SURE = 4.0
-CERTAIN = 30.0
-ODDS = 3.0
-GRACE = 1.0
+TAILS = 7.72
+NOISE_RATE = 0.0498
+ALARM = 1.67
+JUMP = 1.39
+UNREST = 0.483
+PRIOR_G = 8.82
+PRIOR_H = 2.31
+PRIOR_B = 2.27
+COMMON = 1.78
+FADE = 435.0
+SURGE = 2.49
+SURE = 4.22
+CERTAIN = 30.8
+ODDS = 3.05
+GRACE = 1.05
 PRIOR_P = 1.6
 PRIOR_L = 0.7
-CREDIT = 0.01
+CREDIT = 0.0136
+RESTLESS = 0.7
+SHAPED = 9.0
+GRACE_L = 0.1
+VAGUE = 0.001
 
 
 class Estimator(Record):
@@ -78,7 +85,13 @@ class Estimator(Record):
     trial: Integers  # readings that each model has seen, up to TRIAL; or VACANT
     score: Vector  # its log-likelihood, less the leader's
     evidence: Vector  # its log-likelihood of late, less that of NULL
-    likelihood: Scratch[Vector]  # the logarithm of that for the last reading
+    errors: Scratch[Vector]  # its last residual [unit]
+    spreads: Scratch[Vector]  # the variance that it expected of that [unit²]
+    proof: float = 0.0  # the most evidence that the leader has had
+    tries: int = 0  # models that have entered since the leader last had that much
+    wary: int = 0  # for which all models are yet to have transients [steps]
+    shaped: bool = False  # whether the leader's slopes or curvatures stand out from their doubt
+    steady: float = 1.0  # 0 after a jump of the level, and back to 1 with time
     resident: Annotated[int, Indexes("trial")] = NULL  # a model that is fed from outside, if any
     calm: int = 0  # since a model last entered [steps]
     unexamined: int = 0  # since the residuals were last tested [steps]
@@ -96,7 +109,8 @@ def estimator(n: int, random: Random) -> Estimator:
         trial=np.full(MODELS, VACANT),
         score=zeros,
         evidence=zeros,
-        likelihood=zeros,
+        errors=zeros,
+        spreads=zeros,
     )
 
 
@@ -108,6 +122,12 @@ def is_running(e: Estimator) -> bool:
 def is_lost(e: Estimator) -> bool:
     """Whether the leader predicts too little better than NULL to be acted on."""
     return not is_running(e) or e.evidence[e.leader] < SURE
+
+
+def likelihood(e: Estimator) -> float:
+    """The logarithm of what the leader gave the last reading, up to a constant [nats]."""
+    error, spread = e.errors[e.leader], e.spreads[e.leader]
+    return -(math.log(spread) + (TAILS + 1) * math.log(1 + error * error / spread / TAILS)) / 2
 
 
 def steady_state(e: Estimator, point: Vector) -> tuple[float, float]:
@@ -149,7 +169,7 @@ def learn(e: Estimator, probe: Vector, square: float, reading: float) -> None:
             elif e.silence < HISTORY:
                 pass_step(e.drift, b, m, m == e.leader, e.unrest)
             if change > 0:
-                e.likelihood[m] = _update(e, m, (reading - e.zero) / e.unit)
+                _update(e, m, (reading - e.zero) / e.unit)
     if change > 0:
         _score(e)
 
@@ -169,13 +189,14 @@ def _gauge(e: Estimator, change: float) -> None:
     e.changes = min(e.changes + 1, TRIAL)
     e.activity += (min(change, 4 * e.activity) - e.activity) / min(e.changes, 16)
     e.usual += (e.activity - e.usual) / FADE
+    e.steady += (1 - e.steady) / FADE
     if e.activity > SURGE * e.usual:
         e.usual = e.activity
         widen_all(e)
 
 
-def _update(e: Estimator, m: int, output: float) -> float:
-    """Correct model `m`, and return the log-likelihood that it gave the `output`."""
+def _update(e: Estimator, m: int, output: float) -> None:
+    """Correct model `m` by the `output`."""
     b, f = e.models, e.models.filters
     residual, noise = output - expected(b, m), b.noise[m]
     spread = variance(f, m, 0, f.size) + noise
@@ -188,13 +209,13 @@ def _update(e: Estimator, m: int, output: float) -> float:
         adapt(e.null_drift, b, m, surprise * deviation, spread + excess)
     else:
         refine(b, m)
-    rate = max(NOISE_RATE, 2 / (e.changes + 2))
+    rate = max(NOISE_RATE, NOISE_START / (e.changes + NOISE_START + 0.5))
     b.noise[m] = max(noise * (1 + rate * ((TAILS + 1) * (1 - 1 / tail) - 1)), 1e-20)
     if m == e.leader:
         adapt(e.drift, b, m, surprise * deviation, spread + excess)
         correlate(e.misfit, b, clamp(surprise, -2.0, 2.0))
         _heed_jump(e, surprise, deviation)
-    return -math.log(deviation) - (TAILS + 1) / 2 * math.log(tail)
+    e.errors[m], e.spreads[m] = surprise * deviation, spread
 
 
 def _heed_jump(e: Estimator, surprise: float, deviation: float) -> None:
@@ -208,23 +229,33 @@ def _heed_jump(e: Estimator, surprise: float, deviation: float) -> None:
         e.streak, e.unrest = 0.0, size * size
         curved = math.sqrt(mean_square(b, e.leader, b.hessian, b.lags))
         for m in range(1, MODELS):
-            loosen(b.filters, m, GRADIENT, b.rate, JUMP * size * curved / b.inputs, math.inf)
+            loosen(b.filters, m, GRADIENT, b.rate, JUMP * e.steady * size * curved / b.inputs, math.inf)
+        e.steady *= 1 / (1 + RESTLESS)
 
 
 def _score(e: Estimator) -> None:
     for m in range(1, MODELS):
         if e.trial[m] != VACANT:
             e.trial[m] = min(e.trial[m] + 1, TRIAL)
-            if e.trial[m] > GRACE * (e.models.inputs + 2) or e.trial[m] == TRIAL:
-                e.score[m] += clamp(e.likelihood[m] - e.likelihood[e.leader], -ODDS, ODDS)
-                gain = clamp(e.likelihood[m] - e.likelihood[NULL], -ODDS, ODDS)
-                e.evidence[m] = clamp(
-                    e.evidence[m]
-                    + gain
-                    + (CREDIT if m == e.leader and e.evidence[m] > SURE else 0.0),
-                    0.0,
-                    CERTAIN,
-                )
+            grace = GRACE * (e.models.inputs + 2) + GRACE_L * lag_after(e.models, m)
+            if e.trial[m] > GRACE_E * grace or e.trial[m] == TRIAL:
+                gain = _advantage(e, m, NULL)
+                if m != e.leader:
+                    e.score[m] += _advantage(e, m, e.leader) if e.trial[m] > grace else 0.0
+                elif e.shaped and e.evidence[m] > SURE:
+                    gain += CREDIT
+                e.evidence[m] = clamp(e.evidence[m] + gain, 0.0, CERTAIN)
+
+
+def _advantage(e: Estimator, m: int, other: int) -> float:
+    """The log-likelihood of the last reading under model `m`, less that under the `other`.
+
+    A model gains nothing by being the vaguer one, or any would win whenever the plant surprises.
+    """
+    theirs = e.spreads[other]
+    own = min(e.spreads[m], theirs) + VAGUE * max(e.spreads[m] - theirs, 0.0)
+    tails = (TAILS + e.errors[other] ** 2 / theirs) / (TAILS + e.errors[m] ** 2 / own)
+    return clamp((math.log(theirs / own) + (TAILS + 1) * math.log(tails)) / 2, -ODDS, ODDS)
 
 
 def widen_all(e: Estimator) -> None:
@@ -263,3 +294,9 @@ def recentre(e: Estimator, move: Vector, steps: int) -> None:
             shift(e.drift, b, m, m == e.leader, move, steps if is_running(e) else 0)
             if is_running(e):
                 forget(e.drift, b, m, moved, steps)
+    f, square = b.filters, 0.0
+    for k in range(GRADIENT, b.hessian + b.inputs):
+        f.row[k] = 0.0 if b.rate <= k < b.hessian else f.mean[e.leader, k]
+        square += f.row[k] * f.row[k]
+    doubt = variance(f, e.leader, GRADIENT, b.hessian + b.inputs)
+    e.shaped = square * square > SHAPED * doubt

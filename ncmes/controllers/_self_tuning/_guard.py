@@ -9,11 +9,12 @@ from __future__ import annotations
 from ..._kernels import Record, Vector
 from .._law import Loop, clamp
 
-LEASH = 2.0
-TRAIL = 8.0
-WAIT = 48.0
-MARGIN = 2.0
-MEMORY = 1000.0
+LEASH = 2.13
+TRAIL = 6.09
+WAIT = 48.9
+MARGIN = 2.68
+RETURN = 0.4
+MEMORY = 962.0
 
 
 class Guard(Record):
@@ -43,8 +44,8 @@ def accept(g: Guard, loop: Loop) -> None:
         g.best[i] = loop.centre[i]
 
 
-def watch(g: Guard, loop: Loop, swing: Vector, activity: float, lag: float, steps: int) -> bool:
-    """Judge the last `steps`, and say whether the centre has been sent back."""
+def watch(g: Guard, loop: Loop, swing: Vector, activity: float, lag: float, steps: int, sure: bool) -> bool:
+    """Judge the last `steps`, and say whether going back has just brought the cost down."""
     square, fade = 0.0, min(steps / MEMORY, 1.0)
     for i in range(loop.inputs):
         g.trail[i] += (loop.centre[i] - g.trail[i]) * steps / (steps + lag + TRAIL)
@@ -54,20 +55,24 @@ def watch(g: Guard, loop: Loop, swing: Vector, activity: float, lag: float, step
     g.age = min(g.age + steps, 1000000)
     if g.waiting > 0:
         g.waiting -= steps
-        returned = g.cost < (g.least + g.worst) / 2
+        returned = g.cost < g.least + RETURN * (g.worst - g.least)
         if g.waiting <= 0 or (returned and square < 0.25):
             g.retreats += returned
             g.leash *= 1 if returned else 2
             g.waiting, g.least = 0, g.cost
+            return returned
     elif square > g.leash * g.leash and g.cost > g.least + MARGIN * activity:
         g.worst, g.waiting, g.age = g.cost, int(WAIT + 2 * lag), 0
-        for i in range(loop.inputs):
-            loop.centre[i] = clamp(g.best[i], loop.low[i], loop.high[i])
-        return True
-    elif g.cost < g.least - MARGIN * activity or g.age > MEMORY:
+        go_back(g, loop)
+    elif g.cost < g.least - MARGIN * activity or (g.age > MEMORY and sure):
         g.least, g.age = g.cost, 0
         for i in range(loop.inputs):
             g.best[i] = g.trail[i]
     elif square < 0.25:
         g.least = g.cost
     return False
+
+
+def go_back(g: Guard, loop: Loop) -> None:
+    for i in range(loop.inputs):
+        loop.centre[i] = clamp(g.best[i], loop.low[i], loop.high[i])

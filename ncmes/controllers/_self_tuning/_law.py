@@ -8,24 +8,28 @@ from typing import Final
 from ..._kernels import Record, Scratch, Vector
 from .._law import Loop, clamp
 from ._dither import Dither, next_levels, shape
-from ._estimator import NULL, SURE, Estimator, is_lost, is_running, learn, recentre, widen_all
-from ._guard import Guard, smooth, watch
+from ._estimator import CERTAIN, NULL, SURE, Estimator, is_lost, is_running, learn, recentre, widen_all
+from ._guard import Guard, go_back, smooth, watch
 from ._models import GRADIENT, HISTORY, lateness
 from ._plan import FIXED, FREE, NARROWEST, PRESSED, Plan, make_plan
 from ._selection import compete
 
-REACH = 2.0
-PACE_UP = 0.2
-PACE_DOWN = 0.03
-PACE_M = 0.005
-PACE_N = 0.002
-STRETCH = 4.0
-STRETCH_R = 1.0
-LONGEST_DWELL = 200.0
-LATE = 0.4
-TRUST = 4.0
-CAUTION = 2.0
-PACE_R = 30.0
+KEEP_R = 0.01
+INTERVAL = 3.2
+INTERVAL_N = 0.5
+REACH = 1.94
+PACE_UP = 0.18
+PACE_DOWN = 0.0409
+PACE_M = 0.00495
+PACE_N = 0.00198
+STRETCH = 5.18
+STRETCH_R = 0.787
+LONGEST_DWELL = 144.0
+LATE = 0.311
+TRUST = 3.77
+CAUTION = 1.64
+PACE_R = 29.7
+WARY_R = 300.0
 PATIENCE = 1000
 
 NO_TROUBLE, NO_MODEL, RETREATED, TOO_SLOW = range(4)
@@ -41,7 +45,7 @@ TROUBLES = (
 
 
 class State(Record):
-    interval: Final[int]  # between plans [steps]
+    interval: int  # between plans [steps]
     hold: Final[int]  # [samples / step]
     estimator: Estimator  # of the cost
     plan: Plan
@@ -60,6 +64,7 @@ class State(Record):
 def step(s: State, loop: Loop) -> None:
     learn_cost(s, loop)
     s.elapsed += 1
+    s.interval = max(int(INTERVAL + INTERVAL_N * loop.inputs), 1)
     if s.elapsed >= s.interval:
         s.elapsed = 0
         review(s, loop)
@@ -120,18 +125,21 @@ def may_move(s: State, loop: Loop) -> bool:
     """Consult the guard, and probe more slowly while there is no model to act on."""
     e, d, g = s.estimator, s.dither, s.guard
     lag = lateness(e.models, e.leader)
-    if is_running(e) and watch(g, loop, s.swing, e.unit * e.activity, lag, s.interval):
+    sure = e.evidence[e.leader] > CERTAIN / 2
+    if is_running(e) and watch(g, loop, s.swing, e.unit * e.activity, lag, s.interval, sure):
         widen_all(e)
-        e.evidence[e.leader], d.pace = 0.0, max(d.pace, PACE_R)
-    if is_lost(e) or g.waiting > 0:
+        e.evidence[e.leader] *= KEEP_R
+        e.proof, d.pace = e.evidence[e.leader], max(d.pace, PACE_R)
+        e.wary = max(e.wary, int(WARY_R * g.retreats * g.retreats))
+    if is_lost(e):
         d.pace = min(d.pace + PACE_UP * s.interval, LONGEST_DWELL)
+        if s.lost == PATIENCE:
+            go_back(g, loop)
         return False
     change = (PACE_M if e.misfit.found else -PACE_N) * s.interval
-    d.stretch = clamp(
-        d.stretch + change, 1.0 + STRETCH_R * g.retreats, STRETCH + STRETCH_R * g.retreats
-    )
+    d.stretch = clamp(d.stretch + change, 1.0 + STRETCH_R * g.retreats, STRETCH + STRETCH_R * g.retreats)
     d.pace = max(d.pace / (1 + PACE_DOWN * s.interval / (1 + 10 * g.retreats)), 1.0)
-    return True
+    return g.waiting <= 0
 
 
 def move_centre(s: State, loop: Loop) -> None:
@@ -152,7 +160,7 @@ def place_probe(s: State, loop: Loop) -> None:
     e, d, travel = s.estimator, s.dither, s.shortest
     for i in range(loop.inputs):
         travel = max(travel, 2 * s.plan.width[i] * s.swing[i] / rate_limit(s, loop, i))
-    next_levels(d, e.models, e.leader, is_lost(e), travel)
+    next_levels(d, e.models, e.leader, is_lost(e) and e.proof < SURE + TRUST, travel)
     shape(d, s.plan, s.widest)
     for i in range(loop.inputs):
         swing = clamp(d.offset[i] * s.swing[i], -loop.amplitude[i], loop.amplitude[i])

@@ -11,15 +11,15 @@ from .._linear_algebra import diagonalise
 from ._kalman import variance
 from ._models import GRADIENT, Models, curvature
 
-WIDTH = 1.0
-WIDTH_G = 0.3
-WIDTH_H = 0.2
-STEP_H = 0.7
-STEP_G = 1.0
-STEP_MEAN = 0.15
+WIDTH = 0.998
+WIDTH_G = 0.249
+WIDTH_H = 0.153
+STEP_H = 0.713
+STEP_G = 0.91
+STEP_MEAN = 0.136
 NARROWEST = 1e-3
-TOTAL = 0.9
-PIN = 2.0
+TOTAL = 1.11
+PIN = 1.61
 SWEEPS = 3
 FREE, PRESSED, FIXED = range(3)  # an input may be pressed on a bound, or lie between equal ones
 

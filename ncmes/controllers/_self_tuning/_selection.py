@@ -9,6 +9,7 @@ from ._drift import NOISES
 from ._estimator import (
     CALIBRATION,
     CERTAIN,
+    HEAD,
     MODELS,
     NULL,
     SURE,
@@ -38,24 +39,26 @@ from ._models import (
     settle,
 )
 
-WIN = 12.0
-WIN0 = 1.5
-LOSE = 10.0
-SIMPLE = 3.0
-PRIOR_R = 0.1
-PRIOR_S = 1e-4
-LONGEST_LAG = 50.0
-FIRST_LAG = 5.0
-CALM = 1000.0
-BUSY = 3.0
-YOUTH = 100.0
-P_DELAY = 0.5
+WIN = 14.0
+WIN0 = 1.84
+LOSE = 11.6
+SIMPLE = 3.15
+PRIOR_R = 0.153
+PRIOR_S = 0.000151
+LONGEST_LAG = 35.8
+FIRST_LAG = 4.36
+CALM = 845.0
+BUSY = 2.23
+YOUTH = 115.0
+P_DELAY = 0.561
 PRUNE = 2.0
-PRUNE0 = 6.0
+STICKY = 10.0
+WARY = 1000.0
+TRIES = 1.0
+RENT = 1.0
 PRUNE_AGE = 40.0
 P_FAR = 0.3
-LAG0 = 0.25
-SIMPLE_L = 0.7
+LAG0 = 0.183
 SIMPLE_D = 2.0
 RESIDENCE = 5.0  # the head start of the resident model, which has the longer memory [nats]
 
@@ -72,6 +75,7 @@ def compete(e: Estimator, steps: int) -> None:
     elif is_running(e):
         running = _elect(e)
         e.calm, e.unexamined = min(e.calm + steps, 1000000), min(e.unexamined + steps, HISTORY)
+        e.wary = max(e.wary - steps, 0)
         searching = is_lost(e) or e.changes < YOUTH
         if searching or e.unexamined >= HISTORY // 2:
             e.unexamined = 0
@@ -91,41 +95,42 @@ def _begin(e: Estimator) -> None:
     resize(f, NULL, GRADIENT)
     loosen(f, NULL, LEVEL, SLOPE, 10.0, math.inf)
     loosen(f, NULL, SLOPE, GRADIENT, PRIOR_S, math.inf)
-    b.noise[NULL], e.trial[NULL], e.leader = 0.5, 0, 1
+    b.noise[NULL], e.trial[NULL], e.leader, e.proof = 0.5, 0, 1, 0.0
     for m in range(1, MODELS):
         lag = 0.0 if m == 1 else FIRST_LAG if m <= 4 else FIRST_LAG * FIRST_LAG
         b.delay[m] = 0
         _set_lags(e, m, lag if m == 2 or m == 5 else 0.0, 0.0 if m == 2 or m == 5 else lag)
         _enter(e, m, NULL, m == 4 or m == 6)
-        b.noise[m] = PRIOR_R
+        b.noise[m], e.evidence[m] = PRIOR_R, HEAD
     clear(e.misfit)
 
 
 def _elect(e: Estimator) -> int:
     """Return the number of models that go on, NULL aside."""
     b, best = e.models, e.leader
-    margin = WIN0 + (WIN - WIN0) * e.evidence[best] / CERTAIN * e.trial[best] / TRIAL
+    if e.evidence[best] >= e.proof:
+        e.proof, e.tries = e.evidence[best], 0
+    margin = WIN0 + WIN * e.proof / CERTAIN * e.trial[best] / TRIAL + TRIES * math.log(1 + e.tries)
     most = margin - _complexity(e, best)
     for m in range(1, MODELS):
         merit = e.score[m] - _complexity(e, m)
-        if (
-            e.trial[m] != VACANT
-            and e.score[m] > 0
-            and merit > most
-            and e.evidence[m] > max(margin, SURE)
-        ):
+        proven = e.trial[m] != VACANT and e.evidence[m] > max(margin, SURE)
+        if proven and e.score[m] > 0 and merit > most:
             best, most = m, merit
     if best != e.leader:
         clear(e.misfit)
         for p in range(NOISES):
             for k in range(b.filters.size):
                 e.drift.sensitivity[p, k] = 0.0
+        e.evidence[best], e.leader = max(e.evidence[best], e.evidence[e.leader]), best
+        e.proof = e.evidence[best]
     lead, running = e.score[best], 0
-    e.evidence[best], e.leader = max(e.evidence[best], e.evidence[e.leader]), best
     for m in range(1, MODELS):
         e.score[m] -= lead
         if m == e.resident:
             e.score[m] = max(e.score[m], -RESIDENCE)
+        elif m != best and e.trial[m] >= TRIAL and e.score[m] > RENT:
+            e.trial[m], e.score[m] = TRIAL // 2, e.score[m] - RENT
         elif m != best and (e.score[m] < -LOSE or e.trial[m] >= TRIAL):
             e.trial[m], e.score[m] = VACANT, 0.0
         running += e.trial[m] != VACANT
@@ -135,13 +140,12 @@ def _elect(e: Estimator) -> int:
 def _simplify(e: Estimator) -> None:
     """Drop the leader's transients if they might be chance, since they call for slow probes."""
     b, m = e.models, e.leader
-    tried = has_transients(b, m) and e.trial[m] > PRUNE_AGE
-    if (
-        tried
-        and m != e.resident
-        and significance(b.filters, m, b.transient) < PRUNE * 2 * b.inputs + PRUNE0
-    ):
-        prune(b.filters, m, b.transient)
+    if m != e.resident and has_transients(b, m) and e.trial[m] > PRUNE_AGE:
+        excess = significance(b.filters, m, b.transient) / (2 * b.inputs + 3)
+        if excess > STICKY:
+            e.wary = int(WARY)
+        elif excess < PRUNE and e.wary == 0:
+            prune(b.filters, m, b.transient)
 
 
 def _complexity(e: Estimator, m: int) -> float:
@@ -149,8 +153,7 @@ def _complexity(e: Estimator, m: int) -> float:
     b = e.models
     if m == e.resident:
         return -RESIDENCE
-    lags = math.log(1 + lag_before(b, m) + lag_after(b, m))
-    return SIMPLE * has_transients(b, m) + SIMPLE_D * (b.delay[m] > 0) + SIMPLE_L * lags
+    return (SIMPLE if e.wary == 0 else -SIMPLE) * has_transients(b, m) + SIMPLE_D * (b.delay[m] > 0)
 
 
 def _challenge(e: Estimator) -> None:
@@ -194,7 +197,8 @@ def _challenge(e: Estimator) -> None:
     if before < 0:
         for p in range(CONSTANTS):
             b.constants[m, p] = b.constants[leader, p]
-    _enter(e, m, NULL if is_lost(e) else leader, transients)
+    _enter(e, m, NULL if is_lost(e) else leader, transients or e.wary > 0)
+    e.tries = min(e.tries + 1, 1000000)
 
 
 def keep_resident(e: Estimator, lag: float) -> None:
