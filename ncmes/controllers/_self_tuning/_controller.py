@@ -22,7 +22,6 @@ from ._plan import plan
 from ._report import report
 
 
-
 @dataclass(eq=False)
 class SelfTuningESC(Controller):
     """Extremum seeking that is told only the largest swing, and learns the rest as it runs.

@@ -6,7 +6,7 @@ import math
 
 import numpy as np
 
-from ..._kernels import Record, Scratch, Vector
+from ..._kernels import Record, Scratch, Short, Vector
 from .._random import Random, random_uniform
 from ._models import DRAG, PULL, Models, has_transients, lag_after, lag_before
 from ._plan import Plan
@@ -28,7 +28,7 @@ class Dither(Record):
     random: Random
     levels: Vector  # one for each input, within ±1
     resting: bool = False  # whether 0 stands in for them, which shows the curvature
-    wait: int = 0  # until they change [steps]
+    wait: Short = 0  # until they change [steps]
     pace: float = 1.0  # the longest that they are held in search of a slow response [steps]
     burst: float = 1.0
     stretch: float = 1.0

@@ -13,21 +13,9 @@ from ._models import GRADIENT, LEVEL, SLOPE, Models, curvature, mean_square, tim
 
 # The process noises, each a variance for one step. The first two are those of LEVEL and SLOPE.
 POSITION, VELOCITY, STEEPNESS, NOISES = range(2, 6)
-Q0 = 0.00879
-Q1 = 1.41e-06
-Q2 = 8.92e-05
-Q3 = 4.16e-10
-Q4 = 1.11e-05
-L0 = 4.99e-06
-L1 = 9.3e-11
-L2 = 1.65e-06
-L3 = 5.74e-14
-L4 = 1.19e-07
-T0 = 2.6
-T1 = 1.06
-T2 = 0.00154
-T3 = 4.84e-07
-T4 = 0.0195
+FIRST_NOISES = (1e-2, 1e-6, 1e-4, 4e-10, 1e-5)
+LEAST_NOISES = (5e-6, 1e-10, 2e-6, 1e-13, 1e-7)
+MOST_NOISES = (3.0, 1.0, 2e-3, 5e-7, 2e-2)
 AGILITY = 0.513
 AGILITY_L = 0.468
 NORM = 5.08
@@ -43,16 +31,12 @@ LAG_DOUBT = 0.317
 
 class Drift(Record):
     noises: Vector  # the process noises, relative [1 / step]
-    least: Vector  # of each
-    most: Vector  # of each
     sensitivity: Matrix  # of the leader's θ to the logarithm of each [unit of each state]
 
 
 def drift(size: int) -> Drift:
     return Drift(
-        noises=np.array([Q0, Q1, Q2, Q3, Q4]),
-        least=np.array([L0, L1, L2, L3, L4]),
-        most=np.array([T0, T1, T2, T3, T4]),
+        noises=np.array(FIRST_NOISES),
         sensitivity=np.zeros((NOISES, size)),
     )
 
@@ -70,7 +54,7 @@ def adapt(d: Drift, b: Models, m: int, residual: float, spread: float) -> None:
             * effect
             / (spread + NORM * effect * effect)
         )
-        d.noises[p] = clamp(times_exp(d.noises[p], change), d.least[p], d.most[p])
+        d.noises[p] = clamp(times_exp(d.noises[p], change), LEAST_NOISES[p], MOST_NOISES[p])
         for k in range(size):
             d.sensitivity[p, k] -= f.weighted[k] * effect
         # A filter's gain grows as the root of its process noise.
@@ -132,7 +116,14 @@ def forget(d: Drift, b: Models, m: int, moved: float, steps: int) -> None:
     for k in range(f.size):
         f.row[k] = f.mean[m, k] if k >= GRADIENT else 0.0
     disturb(f, m, f.used[m], d.noises[STEEPNESS] * steps)
-    loosen(f, m, GRADIENT, b.rate, moved * BEND_G * sloped + ISO * d.noises[POSITION] * steps * curved, most)
+    loosen(
+        f,
+        m,
+        GRADIENT,
+        b.rate,
+        moved * BEND_G * sloped + ISO * d.noises[POSITION] * steps * curved,
+        most,
+    )
     change = BEND * moved + H_TIME * d.noises[STEEPNESS] * steps
     loosen(f, m, b.hessian, b.lags, change * curved / n, most)
     loosen(f, m, b.lags, b.transient, LAG_DRIFT * steps, LAG_DOUBT)

@@ -10,7 +10,7 @@ from typing import Annotated
 
 import numpy as np
 
-from ..._kernels import Indexes, Integers, Record, Scratch, Vector
+from ..._kernels import Indexes, Integers, Record, Scratch, Short, Vector
 from .._law import clamp
 from .._random import Random
 from ._drift import Drift, adapt, drift, forget, pass_step, shift
@@ -89,7 +89,7 @@ class Estimator(Record):
     spreads: Scratch[Vector]  # the variance that it expected of that [unit²]
     proof: float = 0.0  # the most evidence that the leader has had
     tries: int = 0  # models that have entered since the leader last had that much
-    wary: int = 0  # for which all models are yet to have transients [steps]
+    wary: Short = 0  # for which all models are yet to have transients [steps]
     shaped: bool = False  # whether the leader's slopes or curvatures stand out from their doubt
     steady: float = 1.0  # 0 after a jump of the level, and back to 1 with time
     resident: Annotated[int, Indexes("trial")] = NULL  # a model that is fed from outside, if any
@@ -229,7 +229,9 @@ def _heed_jump(e: Estimator, surprise: float, deviation: float) -> None:
         e.streak, e.unrest = 0.0, size * size
         curved = math.sqrt(mean_square(b, e.leader, b.hessian, b.lags))
         for m in range(1, MODELS):
-            loosen(b.filters, m, GRADIENT, b.rate, JUMP * e.steady * size * curved / b.inputs, math.inf)
+            loosen(
+                b.filters, m, GRADIENT, b.rate, JUMP * e.steady * size * curved / b.inputs, math.inf
+            )
         e.steady *= 1 / (1 + RESTLESS)
 
 

@@ -6,7 +6,7 @@ cost then falls again, the model was at fault. If not, the plant had changed.
 
 from __future__ import annotations
 
-from ..._kernels import Record, Vector
+from ..._kernels import Record, Short, Vector
 from .._law import Loop, clamp
 
 LEASH = 2.13
@@ -25,7 +25,7 @@ class Guard(Record):
     worst: float = 0.0  # that from which the centre last retreated [cost]
     age: int = 0  # of `best` [steps]
     leash: float = LEASH  # how far the centre may go while the cost rises [swing]
-    waiting: int = 0  # at `best`, for the cost to come back [steps]
+    waiting: Short = 0  # at `best`, for the cost to come back [steps]
     retreats: float = 0.0  # that have brought it back, fading with time
 
 
@@ -44,7 +44,9 @@ def accept(g: Guard, loop: Loop) -> None:
         g.best[i] = loop.centre[i]
 
 
-def watch(g: Guard, loop: Loop, swing: Vector, activity: float, lag: float, steps: int, sure: bool) -> bool:
+def watch(
+    g: Guard, loop: Loop, swing: Vector, activity: float, lag: float, steps: int, sure: bool
+) -> bool:
     """Judge the last `steps`, and say whether going back has just brought the cost down."""
     square, fade = 0.0, min(steps / MEMORY, 1.0)
     for i in range(loop.inputs):

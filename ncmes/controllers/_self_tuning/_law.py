@@ -5,18 +5,26 @@ from __future__ import annotations
 import math
 from typing import Final
 
-from ..._kernels import Record, Scratch, Vector
+from ..._kernels import Record, Scratch, Short, Vector
 from .._law import Loop, clamp
 from ._dither import Dither, next_levels, shape
-from ._estimator import CERTAIN, NULL, SURE, Estimator, is_lost, is_running, learn, recentre, widen_all
+from ._estimator import (
+    CERTAIN,
+    NULL,
+    SURE,
+    Estimator,
+    is_lost,
+    is_running,
+    learn,
+    recentre,
+    widen_all,
+)
 from ._guard import Guard, go_back, smooth, watch
 from ._models import GRADIENT, HISTORY, lateness
 from ._plan import FIXED, FREE, NARROWEST, PRESSED, Plan, make_plan
 from ._selection import compete
 
 KEEP_R = 0.01
-INTERVAL = 3.2
-INTERVAL_N = 0.5
 REACH = 1.94
 PACE_UP = 0.18
 PACE_DOWN = 0.0409
@@ -45,7 +53,7 @@ TROUBLES = (
 
 
 class State(Record):
-    interval: int  # between plans [steps]
+    interval: Final[int]  # between plans [steps]
     hold: Final[int]  # [samples / step]
     estimator: Estimator  # of the cost
     plan: Plan
@@ -57,14 +65,13 @@ class State(Record):
     offset: Scratch[Vector]  # from it [swing]
     shortest: float = 0.0  # for which other outputs need a level to be held [steps]
     started: bool = False  # whether there has been a cost
-    elapsed: int = 0  # since the last plan [steps]
-    lost: int = 0  # for which no model has fitted, up to PATIENCE [steps]
+    elapsed: Short = 0  # since the last plan [steps]
+    lost: Short = 0  # for which no model has fitted, up to PATIENCE [steps]
 
 
 def step(s: State, loop: Loop) -> None:
     learn_cost(s, loop)
     s.elapsed += 1
-    s.interval = max(int(INTERVAL + INTERVAL_N * loop.inputs), 1)
     if s.elapsed >= s.interval:
         s.elapsed = 0
         review(s, loop)
@@ -137,7 +144,9 @@ def may_move(s: State, loop: Loop) -> bool:
             go_back(g, loop)
         return False
     change = (PACE_M if e.misfit.found else -PACE_N) * s.interval
-    d.stretch = clamp(d.stretch + change, 1.0 + STRETCH_R * g.retreats, STRETCH + STRETCH_R * g.retreats)
+    d.stretch = clamp(
+        d.stretch + change, 1.0 + STRETCH_R * g.retreats, STRETCH + STRETCH_R * g.retreats
+    )
     d.pace = max(d.pace / (1 + PACE_DOWN * s.interval / (1 + 10 * g.retreats)), 1.0)
     return g.waiting <= 0
 

@@ -187,7 +187,7 @@ def _challenge(e: Estimator) -> None:
     elif draw < 0.75:  # a part of the lag may be a delay, or the other way round
         share = random_uniform(e.random)
         total = b.delay[m] + before + after
-        b.delay[m] = min(int(min(1.5 * share, 1.0) * total + 0.5), HISTORY - 2)
+        b.delay[m] = max(min(int(min(1.5 * share, 1.0) * total + 0.5), HISTORY - 2), 0)
         rest = max(total - b.delay[m], 0.0)
         before = rest if before > after else 0.0
         after, transients = rest - before, has_transients(b, leader)
