@@ -1,5 +1,6 @@
 """Building and running exported C."""
 
+import functools
 import re
 import shutil
 import subprocess
@@ -128,11 +129,24 @@ def emulate(folder, *sources):
 
 
 def write_sources(controller, folder, dtype="float64", applied=None):
-    """Export `controller` without recording a self-test, and return the header."""
-    sources = Export(controller, "esc", precision(dtype), applied).sources()
+    """Export `controller` without recording a self-test, and return the header.
+
+    In its place may stand a function that makes it, which is then translated only once.
+    """
+    translate = _sources_of_new if callable(controller) else _sources
+    sources = translate(controller, dtype, applied)
     for file, text in sources.items():
         (folder / file).write_text(text, encoding="utf-8")
     return sources["esc.h"]
+
+
+def _sources(controller, dtype, applied):
+    return Export(controller, "esc", precision(dtype), applied).sources()
+
+
+@functools.cache
+def _sources_of_new(make, dtype, applied):
+    return _sources(make(), dtype, applied)
 
 
 def obey(controller, command, **more):

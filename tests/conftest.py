@@ -20,9 +20,9 @@ providers.is_local_module_file = lambda _: False
 @pytest.fixture
 def interpreted(monkeypatch):
     """Kernels run as plain Python, which for a short run is quicker than compiling them."""
-    from ncmes._kernels import Routine, _routine
+    from loops import interpret_kernels
 
-    monkeypatch.setattr(Routine, "_entry_point", lambda self: _routine._served(self.interpret))
+    interpret_kernels(monkeypatch)
 
 
 @pytest.hookimpl(wrapper=True)

@@ -7,6 +7,7 @@ import os
 import numpy as np
 
 import ncmes
+from ncmes._kernels import Routine, _routine
 
 CONTROLLERS = {
     "ncm": lambda x0, **k: ncmes.NCM(x0, 0.1, **k),
@@ -40,6 +41,11 @@ def drive(controller, cost, steps):
         probes.append(controller.ask())
         controller.tell(cost(probes[-1], k))
     return np.array(probes)
+
+
+def interpret_kernels(patch):
+    """Let kernels run as plain Python, for as long as this `MonkeyPatch` holds."""
+    patch.setattr(Routine, "_entry_point", lambda self: _routine._served(self.interpret))
 
 
 def tell_in_python(controller, cost):

@@ -90,7 +90,7 @@ def operate(controller, header, length):
 
 @pytest.mark.parametrize("form", [form for form in FORMS if form != "default"])
 def test_doubles_match_python_under_the_sanitizers(form, tmp_path):
-    header = write_sources(FORMS[form](), tmp_path)
+    header = write_sources(FORMS[form], tmp_path)
     commands, rows = operate(FORMS[form](), header, 2000 if form == "fade" else 800)
     # Only Python turns the adaptive law's slopes into a gradient.
     found = assert_same(commands, rows, tmp_path, but=["gradient"] * (form == "adaptive"))
@@ -121,9 +121,11 @@ def test_singles_pass_their_self_test_on_a_cortex_m4(form, tmp_path):
     assert not re.findall(r"__aeabi_(?:d\w+|\w+2d)|\w*malloc\w*", symbols)
 
 
-@pytest.mark.parametrize("form", ["two-point"])
-def test_doubles_pass_their_self_test(form, tmp_path):
-    *_, test = ncmes.export_c(running(form), tmp_path, name="esc")
+@pytest.mark.parametrize(
+    "make", [lambda: running("two-point"), lambda: NCM(np.arange(8), 0.1, bounds=(0, 50))]
+)
+def test_doubles_pass_their_self_test(make, tmp_path):
+    *_, test = ncmes.export_c(make(), tmp_path, name="esc")
     assert "passed" in run(build(tmp_path, test, flags=[]))
 
 
@@ -164,9 +166,8 @@ def test_a_setter_is_absent_if_a_constant_would_have_to_follow_it(form, setters)
 
 
 def test_a_laws_own_trouble_has_a_code_a_sentence_and_a_number(tmp_path):
-    controller = FORMS["own"]()
-    write_sources(controller, tmp_path)
-    drive(controller, lambda u, k: 2e6, 1)
+    write_sources(FORMS["own"], tmp_path)
+    drive(controller := FORMS["own"](), lambda u, k: 2e6, 1)
     (tmp_path / "main.c").write_text("""
         #include <stdio.h>
         #include "esc.h"
@@ -203,25 +204,31 @@ def test_init_goes_on_where_python_stood_and_counters_wrap(tmp_path):
     assert_array_equal(found["samples"][:4], [2**32 - 2, 2**32 - 1, 0, 1])
 
 
-@pytest.mark.parametrize("kind", [functools.partial(NCM, fade=0.1), ncmes.SelfTuningESC])
+TIGHT = {"bounds": [(-0.1, 0.1), (0.7, 0.9)], "max_step": 0.05}
+CONFINED = {
+    "ncm": lambda: NCM([0.1, 0.7], 0.2, fade=0.1, **TIGHT),
+    "tuning": lambda: ncmes.SelfTuningESC([0.1, 0.7], 0.2, **TIGHT),
+}
+
+
+@pytest.mark.parametrize("kind", CONFINED)
 def test_singles_keep_the_limits_whatever_they_are_told(kind, tmp_path):
     rng = np.random.default_rng(3)
     costs = rng.choice([-1, 1], 6000) * 10 ** rng.uniform(-46, 39, 6000)
     costs[2000:4000] = np.repeat(costs[:20], 100) * rng.random(2000)
     costs[::17] = np.nan
-    controller = kind([0.1, 0.7], 0.2, bounds=[(-0.1, 0.1), (0.7, 0.9)], max_step=0.05)
-    found = replay(controller, [("t", cost) for cost in costs], tmp_path, "float32")
+    found = replay(CONFINED[kind], [("t", cost) for cost in costs], tmp_path, "float32")
     assert all(np.isfinite(found[name]).all() for name in ("u", "estimate", "advice"))
     # None of these bounds is a float32, and the nearest to 0.1 and 0.7 lie outside.
     assert (found["u"] >= [-0.1, 0.7]).all() and (found["u"] <= [0.1, 0.9]).all()
     assert np.abs(np.diff(found["u"], axis=0)).max() <= 0.05 + np.spacing(np.float32(0.9)) / 2
-    if isinstance(controller, NCM):  # which never overflows
+    if kind == "ncm":  # which never overflows
         assert np.isfinite(found["gain"]).all() and np.isfinite(found["gradient"]).all()
         assert found["rejected"][-1] == np.count_nonzero(~(np.abs(costs) <= 1e30))
 
 
 def test_the_self_tuning_state_takes_at_most_8_kb_in_singles(tmp_path):
-    write_sources(FORMS["self-tuning"](), tmp_path, "float32")
+    write_sources(CONFINED["tuning"], tmp_path, "float32")
     check = "char fits[sizeof(esc_state) <= 8000 ? 1 : -1];"
     (tmp_path / "size.c").write_text(f'#include "esc.h"\n{check}')
     run("arm-none-eabi-gcc", *CORTEX_M4, "-fsyntax-only", tmp_path / "size.c")
@@ -252,7 +259,7 @@ def test_setters_refuse_bad_values_and_change_nothing(tmp_path):
     bad = [("a", 0.1, 0), ("a", np.nan, 1), ("a", 1, np.inf), ("m", 1, -1), ("m", np.nan, 1)]
     bad += [("b", 0, 1, 1, 0), ("b", np.nan, 0, 1, 1), ("b", 0, np.inf, 1, np.inf)]
     costs = np.random.default_rng(4).random(99)
-    found = replay(FORMS["everything"](), bad + [("t", cost) for cost in costs], tmp_path)
+    found = replay(FORMS["everything"], bad + [("t", cost) for cost in costs], tmp_path)
     assert found["outcome"][: len(bad)].all()
     expected = drive(FORMS["everything"](), lambda u, k: costs[k], 99)
     assert_allclose(found["u"][len(bad) - 1 : -1], expected, atol=1e-9)
@@ -274,11 +281,6 @@ def test_an_overflow_restarts_and_a_domain_error_is_returned(tmp_path):
     assert list(found["outcome"][23:25]) == [1, 2] and 2 in found["outcome"][25:]
 
 
-def test_many_parameters(tmp_path):
-    *_, test = ncmes.export_c(NCM(np.arange(8), 0.1, bounds=(0, 50)), tmp_path, name="esc")
-    assert "passed" in run(build(tmp_path, test, flags=[]))
-
-
 def test_what_was_not_set_up_is_left_out(tmp_path):
     header = write_sources(NCM([0], 1, gain=1, clip=None), tmp_path)
     text = header + (tmp_path / "esc.c").read_text(encoding="utf-8")
@@ -288,7 +290,7 @@ def test_what_was_not_set_up_is_left_out(tmp_path):
 
 
 def test_the_header_serves_c_plus_plus_and_fast_math_is_refused(tmp_path):
-    write_sources(FORMS["own"](), tmp_path)
+    write_sources(FORMS["own"], tmp_path)
     header, source = tmp_path / "esc.h", tmp_path / "esc.c"
     run("g++", "-Wall", "-Werror", "-fsyntax-only", "-x", "c++", header)
     with pytest.raises(AssertionError, match="fno-finite-math-only"):

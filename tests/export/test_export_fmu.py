@@ -8,7 +8,7 @@ from pathlib import Path
 import numpy as np
 import pytest
 from c_programs import STRICT, run
-from loops import bowl, drive
+from loops import bowl, drive, interpret_kernels
 from numpy.testing import assert_allclose, assert_array_equal
 from own_law import Relay
 
@@ -29,7 +29,9 @@ def running():
 def file(tmp_path_factory):
     if not shutil.which("gcc"):
         pytest.skip("gcc is not installed")
-    (path,) = ncmes.export_fmu(running(), tmp_path_factory.mktemp("fmu") / "2-axis tracker.fmu")
+    with pytest.MonkeyPatch.context() as patch:
+        interpret_kernels(patch)
+        (path,) = ncmes.export_fmu(running(), tmp_path_factory.mktemp("fmu") / "2-axis tracker.fmu")
     return path
 
 

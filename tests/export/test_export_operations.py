@@ -63,7 +63,7 @@ def samples(controller, applied, length=900):
 @pytest.mark.parametrize("form", FORMS)
 def test_doubles_match_python(form, tmp_path):
     controller, commands, rows = FORMS[form](), [], []
-    write_sources(controller, tmp_path, applied=form in APPLIED)
+    write_sources(FORMS[form], tmp_path, applied=form in APPLIED)
     events = EVENTS | {850: ("z",)}
     for k, (cost, told) in enumerate(samples(controller, form in APPLIED)):
         commands += [("R", *told["readings"].values())] if "readings" in told else []

@@ -1,5 +1,6 @@
 """Machine code is reused only while it is right, and its store heals and bounds itself."""
 
+import importlib.util
 import os
 import subprocess
 import sys
@@ -10,7 +11,7 @@ import numpy as np
 import pytest
 
 import ncmes
-from ncmes._kernels import _cache
+from ncmes._kernels import _cache, _compiler
 
 config = types.ModuleType("config")
 config.inner = types.ModuleType("inner")
@@ -46,22 +47,6 @@ def test_closures_of_one_function_keep_their_own_values():
     assert [cost_at_one(lambda u, gain=gain: gain * u[0]) for gain in (2.0, 3.0)] == [2, 3]
 
 
-@pytest.fixture
-def python(tmp_path):
-    """Run a script in a new process with a cache of its own, and return what it prints."""
-
-    def run(script, **variables):
-        environment = os.environ | {"NUMBA_CACHE_DIR": str(tmp_path / "cache")} | variables
-        command = [sys.executable, "-B", "-c", script]
-        done = subprocess.run(
-            command, cwd=tmp_path, env=environment, capture_output=True, text=True
-        )
-        assert done.returncode == 0, done.stderr
-        return done.stdout.strip()
-
-    return run
-
-
 COUNTER = """
 from ncmes._kernels import Record, Routine
 
@@ -74,26 +59,44 @@ def add(c: Counter) -> int:
 
 def once():
     Routine(add, counter := Counter())()
-    print(counter.total)
+    return counter.total
 """
 
 
-def test_a_damaged_cache_is_compiled_again(python, tmp_path):
+@pytest.fixture
+def start(tmp_path, monkeypatch):
+    """Import counter.py as a new process would: with nothing in memory, and this test's cache."""
+    monkeypatch.setenv("NUMBA_CACHE_DIR", str(tmp_path / "cache"))
+
+    def start():
+        monkeypatch.setattr(_compiler, "_entries", {})
+        spec = importlib.util.spec_from_file_location("counter", tmp_path / "counter.py")
+        monkeypatch.setitem(sys.modules, "counter", module := importlib.util.module_from_spec(spec))
+        spec.loader.exec_module(module)
+        return module.once
+
+    monkeypatch.setattr(sys, "dont_write_bytecode", True)
+    return start
+
+
+def test_a_damaged_cache_is_compiled_again(start, tmp_path):
     (tmp_path / "counter.py").write_text(COUNTER.format(step=2))
-    assert python("import counter; counter.once()") == "2"
+    assert start()() == 2
     (file,) = (tmp_path / "cache" / "ncmes").iterdir()
     whole = file.read_bytes()
     for damaged in (whole[: len(whole) // 2], whole[:-99] + bytes(99)):
         file.write_bytes(damaged)
-        assert python("import counter; counter.once()") == "2"
+        assert start()() == 2
         assert _cache._checksum(file.name, file.read_bytes()[32:]) == file.read_bytes()[:32]
 
 
-def test_a_file_that_is_edited_after_its_import_does_not_spoil_the_next_start(python, tmp_path):
+def test_a_file_that_is_edited_after_its_import_does_not_spoil_the_next_start(start, tmp_path):
     (tmp_path / "counter.py").write_text(COUNTER.format(step=2))
-    edit = f"open('counter.py', 'w').write({COUNTER.format(step=5)!r})"
-    assert python(f"import counter; {edit}; counter.once()") == "2"
-    assert python("import counter; counter.once()") == "5"
+    once = start()
+    (tmp_path / "counter.py").write_text(COUNTER.format(step=5))
+    assert once() == 2
+    assert start()() == 5
+    assert len(list((tmp_path / "cache" / "ncmes").iterdir())) == 2
 
 
 def test_the_cache_drops_what_was_used_least_recently(tmp_path, monkeypatch):
@@ -107,16 +110,17 @@ def test_the_cache_drops_what_was_used_least_recently(tmp_path, monkeypatch):
     assert [key for key in "abcd" if _cache.read(key)] == ["a", "c", "d"]
 
 
-def test_everything_runs_with_the_compiler_switched_off(python):
+def test_everything_runs_with_the_compiler_switched_off():
     script = """if True:
         import ncmes
         lag = ncmes.ODE({"x": "5 * (u[0] - x)"}, {"x": 0}, "(x - 1)**2", 1)
         square = ncmes.StaticMap(lambda u: 2 * u[0], 1, compile=True)
         plant = ncmes.Actuator(delay=1) >> lag >> square >> ncmes.Sensor(noise=0.001)
-        result = ncmes.simulate(ncmes.NCM([0.5], 0.1), plant, 200)
+        result = ncmes.simulate(ncmes.NCM([0.5], 0.1, hold=2), plant, 200)
         ensemble = ncmes.monte_carlo(ncmes.SPSA([0.5], 0.1, 0.01), plant, 20, 2)
         found = [*result.final_estimate, *ensemble.mean_cost]
     """
     exec(script, scope := {})
-    printed = python(script + "\nprint(*found)", NUMBA_DISABLE_JIT="1")
+    command = [sys.executable, "-c", script + "\nprint(*found)"]
+    printed = subprocess.check_output(command, env=os.environ | {"NUMBA_DISABLE_JIT": "1"})
     np.testing.assert_allclose(np.array(printed.split(), float), scope["found"], rtol=1e-9)

@@ -3,8 +3,9 @@
 from __future__ import annotations
 
 import enum
+import re
 from collections.abc import Iterable, Iterator
-from dataclasses import KW_ONLY, dataclass, field
+from dataclasses import KW_ONLY, dataclass, field, fields
 from typing import Any, NamedTuple, TypeAlias
 
 from .._record import Record
@@ -197,7 +198,12 @@ class Jump(Statement):
 
 
 Node: TypeAlias = Expression | Statement
-_NODES = (Expression, Statement)
+# The fields of each kind of node that hold other nodes.
+_BRANCHES = {
+    kind: [f.name for f in fields(kind) if re.search("Expression|Statement", str(f.type))]
+    for base in (Expression, Statement)
+    for kind in base.__subclasses__()
+}
 
 
 def name(variable: Variable, owner: Expression | None = None) -> Name:
@@ -252,10 +258,11 @@ def widest(*types: Type) -> type:
 
 def children(node: Node) -> list[Node]:
     found: list[Node] = []
-    for part in vars(node).values():
+    for label in _BRANCHES[type(node)]:
+        part = getattr(node, label)
         if type(part) is list:
-            found += [each for each in part if isinstance(each, _NODES)]
-        elif isinstance(part, _NODES):
+            found += part
+        elif part is not None:
             found.append(part)
     return found
 
