@@ -211,7 +211,7 @@ class Controller(_Checked, abc.ABC):
     def reset(self) -> None:
         """Become equal to a new controller with the present settings."""
         with self._lock:
-            self._build()
+            self._become(_rebuilt(type(self), self._own(), None))
 
     def save(self, path: StrPath) -> None:
         """Write settings and state as JSON, all or nothing. `load_controller` reads it back."""
@@ -239,7 +239,10 @@ class Controller(_Checked, abc.ABC):
             changes = {name: value, "x0": np.clip(self.x0, low, high)}
             changed = _rebuilt(type(self), self._own() | changes, self._state())
             _supervisor.follow_bounds(changed._supervisor)
-            vars(self).update(vars(changed) | {"_lock": self._lock})
+            self._become(changed)
+
+    def _become(self, other: Controller) -> None:
+        vars(self).update(vars(other) | {"_lock": self._lock})
 
     def __reduce__(self) -> tuple[Any, ...]:
         with self._lock:

@@ -125,6 +125,16 @@ def test_a_mistake_in_the_class_is_named(mistake, advice):
         own_class(**mistake)([0], 0.1)
 
 
+def test_a_law_that_tidies_a_setting_can_be_reset():
+    def law(self):
+        self.depth = int(self.depth)
+        return Law(past_the_end, Table(values=np.zeros(self.depth)))
+
+    (controller := own_class(fields=["depth"], law=law)([0], 0.1, 3.0)).move_to([1])
+    controller.reset()
+    assert controller.estimate == 0 and controller.depth == 3
+
+
 def test_an_argument_that_a_checkpoint_would_lose_is_refused(tmp_path):
     def init(self, x0, gain=1.0, **settings):
         self.amplitude, self.gain = 0.1, gain

@@ -54,13 +54,6 @@ FORMS |= {
 }
 
 
-@pytest.fixture(autouse=True)
-def quickest(request):
-    """The longest law runs compiled, as other tests leave it. The rest are quicker uncompiled."""
-    if not request.node.name.endswith("[self-tuning]"):
-        request.getfixturevalue("interpreted")
-
-
 def test_every_kind_of_controller_is_among_the_forms():
     ours = {cls for cls in KINDS.values() if cls.__module__.startswith("ncmes.")}
     assert ours <= {type(make()) for make in FORMS.values()}

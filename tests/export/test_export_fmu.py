@@ -15,7 +15,6 @@ from own_law import Relay
 import ncmes
 
 fmpy = pytest.importorskip("fmpy")
-pytestmark = pytest.mark.usefixtures("interpreted")
 DT = 0.1
 
 

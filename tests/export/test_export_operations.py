@@ -13,8 +13,6 @@ from own_law import Wary
 import ncmes
 from ncmes import NCM
 
-pytestmark = pytest.mark.usefixtures("interpreted")
-
 BOUNDS = [(-1, 3), (0, 2)]
 READINGS = {
     "constraints": {"water °C": (None, 2.2), "flow": (-9, 9)},
@@ -31,6 +29,9 @@ FORMS = {
         maximize=True,
         scan={"every": 250, "points": 5},
         **READINGS,
+    ),
+    "self-tuning": lambda: ncmes.SelfTuningESC(
+        [0, 1], 0.1, bounds=BOUNDS, max_step=0.43, maximize=True, **READINGS
     ),
     "readback": lambda: NCM([0, 1], 0.1),
     "no readings": lambda: Wary([0, 1], 0.1, bounds=BOUNDS, scan=math.inf),
@@ -81,10 +82,13 @@ def test_doubles_match_python(form, tmp_path):
 
 
 @pytest.mark.parametrize(
-    ("form", "dtype"), [("all", "float32"), ("scan", "float32"), ("all", float)]
+    ("dtype", "form"),
+    [("float32", "all"), ("float32", "scan"), (float, "all"), ("float32", "self-tuning")],
 )
 def test_the_self_test_exercises_them(form, dtype, tmp_path):
-    _, source, test = ncmes.export_c(FORMS[form](), tmp_path, name="esc", dtype=dtype, applied=True)
+    _, source, test = ncmes.export_c(
+        FORMS[form](), tmp_path, name="esc", dtype=dtype, applied=form != "self-tuning"
+    )
     assert "passed" in (
         emulate(tmp_path, test) if dtype == "float32" else run(build(tmp_path, test))
     )

@@ -13,8 +13,6 @@ import ncmes
 from ncmes import NCM
 from ncmes.exploration import Functions, harmonic
 
-pytestmark = pytest.mark.usefixtures("interpreted")
-
 
 def decay(p):
     return 0.1 / (p + 1)
