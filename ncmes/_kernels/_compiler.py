@@ -18,16 +18,16 @@ from numba.core import compiler, errors, serialize
 from numba.core.ccallback import CFunc
 from numba.core.registry import cpu_target
 
-from . import _cache, _lowering
+from . import _cache
 from ._lowering import Layout, RecordType, layout, pointer_to, snapshots
 from ._record import Record
 from ._snapshot import Snapshot, digest, snapshot
 
 Check = Callable[[Any], None]
 
+_WRITERS = ("_compiler.py", "_helper.py", "_lowering.py", "_snapshot.py")  # of machine code
 _TOOLS = digest(
-    Path(__file__).read_bytes(),
-    _lowering.VERSION,
+    [Path(__file__).with_name(file).read_bytes() for file in _WRITERS],
     [library.__version__ for library in (numba, llvmlite, np)],
     sys.version,
     platform.platform(),

@@ -2,20 +2,18 @@
 
 from __future__ import annotations
 
+import functools
 import operator
-from pathlib import Path
 from typing import Any, NamedTuple, TypeAlias
 
 from llvmlite import ir
 from numba import extending, literal_unroll, types
+from numba.core import cgutils
 from numba.core.typing.templates import AttributeTemplate
-from numba.np.arrayobj import populate_array
 
 from ._calls import cell, run, store
 from ._record import ARRAYS, Kind, Record
 from ._snapshot import Snapshot, digest, snapshot
-
-VERSION = digest(Path(__file__).read_bytes())  # this file decides what machine code is written
 
 _WORD = ir.IntType(64)
 _SHORT = 4  # the longest array for which an unrolled kernel is compiled apart
@@ -159,10 +157,18 @@ def _get(context: Any, builder: Any, record: RecordType, words: Any, name: str) 
     strides = [_WORD(8)]
     for length in shape[:0:-1]:
         strides.insert(0, builder.mul(strides[0], length))
-    array = context.make_array(field)(context, builder)
-    data = fixed(0, array.data.type)
-    populate_array(array, data=data, shape=shape, strides=strides, itemsize=8, meminfo=None)
-    return array._getvalue()
+    model = context.data_model_manager[field]
+    parts = {
+        "nitems": functools.reduce(builder.mul, shape),
+        "itemsize": _WORD(8),
+        "data": fixed(0, context.get_data_type(field.dtype).as_pointer()),
+        "shape": cgutils.pack_array(builder, shape),
+        "strides": cgutils.pack_array(builder, strides),
+    }
+    array = model.get_value_type()(None)  # with no owner, so no references are counted
+    for part, value in parts.items():
+        array = model.set(builder, array, value, part)
+    return array
 
 
 @extending.lower_setattr_generic(RecordType)
@@ -225,11 +231,12 @@ def pointer_to(pointer: Any) -> Any:
 
 _call: Any = extending.intrinsic(_indirect_call)
 _cell = pointer_to(types.CPointer(types.float64))
-extending.overload(run, inline="always")(lambda routine: lambda routine: _call(routine))
-extending.overload(cell, inline="always")(lambda address: lambda address: _cell(address))
+_INLINED = {"forceinline": True}
+extending.overload(run, _INLINED)(lambda routine: lambda routine: _call(routine))
+extending.overload(cell, _INLINED)(lambda address: lambda address: _cell(address))
 
 
-@extending.overload(store, jit_options={"forceinline": True})
+@extending.overload(store, _INLINED)
 def _store(out: Any, value: Any) -> Any:
     def one(out: Any, value: Any) -> Any:
         out[0] = value

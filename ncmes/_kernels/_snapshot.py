@@ -187,9 +187,10 @@ def _substituted(value: Any, names: frozenset[str]) -> Any:
         # Machine code is linked by name, and every lambda has the same one.
         copy.__qualname__ = f"{function.__name__.strip('<>')}_{key}"
         options = _options(value)  # it is entered before its callees, for one that recurs
-        _dispatchers[key] = (
-            helper(copy, options) if _is_ours(value) else numba.njit(**options)(copy)
-        )
+        if _is_ours(value):  # of ours, only those that call a user's formula have a `try`
+            _dispatchers[key] = helper(copy, options, plain=not copy.__code__.co_exceptiontable)
+        else:
+            _dispatchers[key] = numba.njit(**options, _nrt=True)(copy)
         names = _names(function.__code__)[1]
         scope |= {name: _substituted(part, names) for name, part in _globals(function).items()}
         for cell, original in zip(cells, function.__closure__ or (), strict=True):
