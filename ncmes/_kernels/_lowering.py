@@ -4,7 +4,7 @@ from __future__ import annotations
 
 import functools
 import operator
-from typing import Any, NamedTuple, TypeAlias
+from typing import Any, NamedTuple, TypeAlias, get_args
 
 from llvmlite import ir
 from numba import extending, literal_unroll, types
@@ -12,7 +12,7 @@ from numba.core import cgutils
 from numba.core.typing.templates import AttributeTemplate
 
 from ._calls import cell, run, store
-from ._record import ARRAYS, Kind, Record
+from ._record import ARRAYS, Field, Kind, Record
 from ._snapshot import Snapshot, digest, snapshot
 
 _WORD = ir.IntType(64)
@@ -42,7 +42,8 @@ def layout(record: Record, *, unrolled: bool) -> Layout:
     def short(length: int) -> int | None:
         return length if unrolled and length <= _SHORT else None
 
-    def known(kind: Kind, value: Any) -> object:
+    def known(field: Field) -> object:
+        kind, value = field.kind, getattr(record, field.name)
         if kind in ARRAYS:
             return tuple(map(short, value.shape))
         if kind is Kind.ROUTINES:
@@ -50,15 +51,22 @@ def layout(record: Record, *, unrolled: bool) -> Layout:
         if kind is Kind.RECORD:
             return layout(value, unrolled=unrolled)
         if kind is Kind.RECORDS:
-            return layout(value[0], unrolled=unrolled) if value else ()
+            return layout(value[0], unrolled=unrolled) if value else _declared(field)
         if kind is Kind.KERNEL:
             return snapshot(value)
         return short(value) if kind is Kind.SIZE else None
 
     return tuple(
-        Place(name, field.kind, field.slot, known(field.kind, getattr(record, name)))
-        for name, field in record._fields.items()
+        Place(name, field.kind, field.slot, known(field)) for name, field in record._fields.items()
     )
+
+
+def _declared(field: Field) -> Any:
+    """What is known with no value to look at: a loop over no records must still be compiled."""
+    if field.kind in (Kind.RECORD, Kind.RECORDS):
+        inner = get_args(field.hint)[0] if field.kind is Kind.RECORDS else field.hint
+        return tuple(Place(f.name, f.kind, f.slot, _declared(f)) for f in inner._fields.values())
+    return (None,) * (1 + (field.kind is Kind.MATRIX)) if field.kind in ARRAYS else None
 
 
 def snapshots(places: Layout) -> list[Snapshot]:

@@ -83,6 +83,7 @@ class Field(NamedTuple):
     default: float | None = None
     indexes: Indexes | None = None
     short: bool = False
+    hint: Any = None  # the declared type, without its marks
 
 
 class _Checked:
@@ -231,7 +232,7 @@ def _declared(cls: type[Record], name: str, hint: Any, default: Any) -> Field:
         )
     role = next((mark for mark in marks if isinstance(mark, Role)), Role.STATE)
     indexes = next((mark for mark in marks if isinstance(mark, Indexes)), None)
-    return Field(name, kind, role, cls._length, default, indexes, "short" in marks)
+    return Field(name, kind, role, cls._length, default, indexes, "short" in marks, hint)
 
 
 def _kind(hint: Any) -> Kind | None:

@@ -51,3 +51,14 @@ def test_each_record_is_saved_and_copied():
 def test_records_of_different_shapes_are_refused():
     with pytest.raises(TypeError, match=r"Sums\.each is declared as records"):
         Sums(each=[Sum(terms=np.zeros(2)), Sum(terms=np.zeros(3))])
+
+
+def test_a_loop_over_no_records_compiles():
+    def count(b: Sums) -> int:
+        for k in range(len(b.each)):
+            b.found += b.each[k].total + b.each[k].terms[0]
+        b.found += 1
+        return Code.OK
+
+    Routine(count, record := Sums(each=[]))()
+    assert record.found == 1
