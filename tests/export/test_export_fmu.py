@@ -106,7 +106,7 @@ def test_short_steps_take_the_cost_at_the_end_of_each_sample(instance):
 def test_a_long_step_warns_and_repeats_the_cost(instance, capfd):
     instance.step(1.5, 4 * DT)
     assert_allclose(instance.get("u"), drive(running(), lambda u, k: 1.5, 5)[-1], atol=1e-9)
-    assert "spans several samples" in capfd.readouterr().out
+    assert "spans several samples" in "".join(capfd.readouterr())
 
 
 def test_only_the_declared_categories_that_are_on_are_logged(file, instance, tmp_path, capfd):
@@ -118,7 +118,7 @@ def test_only_the_declared_categories_that_are_on_are_logged(file, instance, tmp
         fmu.doStep(0, 3 * DT)
         with pytest.raises(Exception, match="status 3"):
             fmu.getReal([999])
-        text = capfd.readouterr().out
+        text = "".join(capfd.readouterr())  # FMPy chooses the stream
         return "spans several" in text, "No such variable" in text
 
     for on, categories, expected in [
