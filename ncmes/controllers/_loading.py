@@ -2,6 +2,7 @@
 
 from __future__ import annotations
 
+import warnings
 from typing import Any
 
 import numpy as np
@@ -32,7 +33,8 @@ _PLACES = ("", "loop.", "law.", "law.scaling.", "loop.conditioner.")
 def load_controller(path: StrPath, **callables: Any) -> Controller:
     """Read a controller that `save` wrote. It goes on exactly where the saved one stood.
 
-    For a law of your own, import its class first.
+    For a law of your own, import its class first. If the law's record has changed since, this
+    warns, and the law starts afresh from the saved estimate, as it does after a pause.
 
     Parameters
     ----------
@@ -58,15 +60,41 @@ def load_controller(path: StrPath, **callables: Any) -> Controller:
         controller = KINDS[kind](**{k: decode(v) for k, v in settings.items()} | callables)
         state, fresh = content["state"], controller._state()
         state = _from_format_1(state, fresh) if content["format"] == 1 else state
-        if state.keys() != fresh.keys():
-            raise ValueError(f"its state differs in {sorted(state.keys() ^ fresh.keys())}")
-        controller._restore({name: _numbers(value) for name, value in state.items()})
+        misfits = _take_on(controller, {name: _numbers(value) for name, value in state.items()})
     except (ValueError, TypeError, KeyError, OverflowError) as error:
-        remedy = "the callables that it was saved with" if callables else "the ncmes that saved it"
+        remedy = "the callables that it was saved with" if callables else "the code that saved it"
         raise ValueError(
             f"{path} is whole, but makes no controller: {str(error).rstrip('.')}. Use {remedy}."
         ) from None
+    if misfits:
+        warnings.warn(
+            f"{path} was saved by another version of {type(controller).__name__}, whose state "
+            f"differs in {brief(misfits)}. The law starts afresh from the saved estimate. To go on "
+            "exactly, use the code that saved it.",
+            stacklevel=2,
+        )
     return controller
+
+
+def _take_on(controller: Controller, state: dict[str, Any]) -> list[str]:
+    """Restore `state`, and name the entries that do not fit. If any, keep what a restart would."""
+    fresh, fitting = controller._state(), {}
+    for name in state.keys() & fresh.keys():
+        stored, shape = state[name], np.shape(fresh[name])
+        if np.shape(stored) == shape:
+            fitting[name] = stored
+        elif np.size(stored) == 0 and 0 in shape:  # JSON keeps no shape for an empty matrix
+            fitting[name] = fresh[name]
+    misfits = sorted((state.keys() | fresh.keys()) - fitting.keys())
+    if not misfits:
+        controller._restore(fitting)
+    elif "loop.estimate" in misfits:
+        raise ValueError("its state has no estimate")
+    else:
+        outside = (name for name in fitting if not name.startswith("law."))
+        controller._restore({n: fitting[n] for n in outside if n not in controller._fresh})
+        controller._restart()
+    return misfits
 
 
 def _numbers(value: Any) -> Any:

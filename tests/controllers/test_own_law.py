@@ -3,6 +3,7 @@
 import dataclasses
 import math
 import runpy
+import warnings
 from pathlib import Path
 
 import numpy as np
@@ -11,7 +12,7 @@ from loops import drive
 from numpy.testing import assert_allclose, assert_array_equal
 
 import ncmes
-from ncmes.laws import Law, Loop, Record, Vector
+from ncmes.laws import Law, Loop, Matrix, Record, Vector
 
 FILE = Path(__file__).parents[2] / "examples" / "sliding_mode.py"
 SlidingMode = runpy.run_path(str(FILE), run_name="sliding_mode")["SlidingMode"]
@@ -53,6 +54,32 @@ def test_it_resumes_bit_for_bit(tmp_path):
     controller.save(tmp_path / "saved.json")
     loaded = ncmes.load_controller(tmp_path / "saved.json")
     assert_array_equal(drive(loaded, bowl, 2000), drive(controller, bowl, 2000))
+
+
+def version(**fields):
+    """A controller of one kind, whose record has these arrays and a count."""
+    hints = {name: Matrix if np.ndim(value) == 2 else Vector for name, value in fields.items()}
+    record = type("State", (Record,), {"__annotations__": hints | {"k": int}, "k": 0})
+
+    def climb(s, loop):
+        s.k += 1
+        loop.target[0] = loop.centre[0] = loop.centre[0] + 0.01 * s.k
+
+    return own_class("Versioned", kind="versioned", law=lambda _: Law(climb, record(**fields)))
+
+
+@pytest.mark.parametrize("later", [{}, {"a": np.zeros(3)}, {"a": np.zeros(2), "b": np.zeros(1)}])
+def test_a_changed_record_warns_and_starts_afresh_from_the_estimate(later, tmp_path, interpreted):
+    empty = {"none": np.zeros((0, 2))}
+    drive(old := version(a=np.zeros(2), **empty)([0], 0.1, bounds=(0, 9)), lambda u, k: k, 20)
+    old.save(file := tmp_path / "saved.json")
+    with warnings.catch_warnings(action="error"):
+        assert ncmes.load_controller(file).ask() == pytest.approx(2.1)  # 0.01 (1 + ... + 20)
+    version(**later, **empty)
+    with pytest.warns(UserWarning, match=r"differs in \['law\.[ab]'\]\. The law starts afresh"):
+        loaded = ncmes.load_controller(file)
+    assert (loaded.status.samples, loaded.bounds) == (20, ((0, 9),))
+    assert_allclose(drive(loaded, bowl, 3)[:, 0], old.estimate + np.array([0, 0.01, 0.03]))
 
 
 def test_tuning_finds_a_faster_ramp():

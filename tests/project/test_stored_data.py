@@ -1,32 +1,54 @@
 """The promise that stored data keeps opening. The files of a released format never change."""
 
+import json
 from pathlib import Path
 
 import numpy as np
 import pytest
 import xarray as xr
-from loops import CONTROLLERS, bowl, drive
+from loops import bowl, drive
 from numpy.testing import assert_allclose
+from stored_controllers import CURRENT, LEARNERS, MAKERS, SAVED_AT, as_saved, teach
 
 import ncmes
+from ncmes.controllers import KINDS
 
 FILES = Path(__file__).with_name("format-1")
-MAKERS = CONTROLLERS | {"adaptive": lambda x0, **k: ncmes.AdaptiveNCM(x0, 0.1, **k)}
-SAVED_AT = 57
+CHECKPOINTS = sorted(FILES.parent.glob("format-*/checkpoints/*.json"))
 
 
-def as_saved(name):
-    controller = MAKERS[name]([0, 1], bounds=[(-1, 3), (0, None)], dt=0.5)
-    drive(controller, lambda u, k: bowl(u), SAVED_AT)
-    return controller
+def checkpoints(names):
+    files = [file for file in CHECKPOINTS if file.stem in names]
+    return pytest.mark.parametrize("file", files, ids=lambda f: f"{f.parts[-3]}-{f.stem}")
 
 
-@pytest.mark.parametrize("file", sorted(FILES.glob("checkpoints/*.json")), ids=lambda f: f.stem)
-def test_a_checkpoint_goes_on_like_a_controller_that_never_stopped(file):
+def test_the_current_format_has_a_sample_of_every_kind():
+    stored = [json.loads(file.read_text()) for file in sorted(CURRENT.glob("*.json"))]
+    assert len(stored) == len(MAKERS | LEARNERS)
+    ours = {kind for kind, cls in KINDS.items() if cls.__module__.startswith("ncmes.")}
+    assert ours <= {content["kind"] for content in stored}
+
+
+@pytest.mark.filterwarnings("error")
+@checkpoints(MAKERS)
+def test_a_checkpoint_goes_on_like_a_controller_that_never_stopped(file, interpreted):
     loaded, unbroken = ncmes.load_controller(file), as_saved(file.stem)
     assert (loaded.status.samples, loaded.dt) == (SAVED_AT, 0.5)
     probes = [drive(c, lambda u, k: bowl(u), 100) for c in (loaded, unbroken)]
     assert_allclose(*probes, atol=1e-8)
+
+
+@pytest.mark.filterwarnings("error")
+@checkpoints(LEARNERS)
+def test_a_self_tuning_checkpoint_still_knows_its_plant(file, interpreted):
+    """Its constants may be tuned again, so its probes are not held to those of another release."""
+    loaded, (_, optimum) = ncmes.load_controller(file), LEARNERS[file.stem]
+    for _ in range(20):
+        assert_allclose(teach(loaded, 1).estimate, optimum, atol=0.05)
+        if loaded.constraints:
+            assert loaded.ask() < optimum + 0.01
+        else:
+            assert_allclose(loaded.status.curvature, [[2]], rtol=0.2)
 
 
 def test_a_sequence_opens():
