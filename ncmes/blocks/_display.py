@@ -38,7 +38,7 @@ def plant_html(plant: Any, parts: Sequence[Any]) -> str:
             listed([k]): repr(getattr(v, "value", v)) for k, v in each.items() if k not in rows
         }
     for i, part in enumerate(parts):
-        rows["noise" if part._implied else f"block {i}"] = part.noise if part._implied else part
+        rows |= {"noise": part.noise} if part._implied else {f"block {i}": part._outline()}
     return _notebook.card("Plant", {name: value for name, value in rows.items() if value})
 
 

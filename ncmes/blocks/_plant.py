@@ -63,6 +63,10 @@ class Plant(Immutable, abc.ABC):
     def _repr_html_(self) -> str:
         return plant_html(self, self._parts())
 
+    def _outline(self) -> str:
+        """This block in a line, for a notebook."""
+        return repr(self)
+
     def _parts(self) -> list[Plant]:
         return [self]
 

@@ -246,7 +246,7 @@ class Result:
         return f"Result({', '.join(f'{k}={v!r}' for k, v in self.summary().items())})"
 
     def _repr_html_(self) -> str:
-        return card(f"Result of {self.steps * self.dt:g} s", in_words(self.summary()))
+        return card(f"Result, with a sample every {self.dt:g} s", in_words(self.summary()))
 
 
 def control_labels(names: list[str]) -> list[str]:

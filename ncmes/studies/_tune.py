@@ -61,7 +61,8 @@ class Tuning:
         return {"settings": self.settings} | scores | {k: v for k, v in remarks.items() if v}
 
     def _repr_html_(self) -> str:
-        return card("Tuning, with the 95 % interval of each cost", self._lines())
+        kept = {} if self.settings else {"settings": "Nothing beat them as they are."}
+        return card("Tuning, with the 95 % interval of each cost", kept | self._lines())
 
     def _lines(self) -> dict[str, Any]:
         scores = {"mean cost before": self.before, "mean cost after": self.after}

@@ -19,6 +19,14 @@ def test_a_plant_shows_its_signals_with_their_units_and_its_blocks():
     assert "delay=3" in shown["block 0"] and "0.5" in shown["noise"]
 
 
+def test_a_table_shows_its_ranges_and_a_fitted_plant_its_dynamics():
+    table = ncmes.LookupTable([[3, 2, 1], [0, 5]], [[1, 2]] * 3, inputs=["a", "b"])
+    assert "cubic table over a from 1 to 3 in 3 points, and b from 0 to 5" in table._repr_html_()
+    cost = {"ranges": [[0, 1]], "terms": [[1, 0], [2, 2]], "delay": 30, "lags": [5, 8]}
+    shown = cells(ncmes.FittedPlant(cost, ["u"]))["block 0"]
+    assert shown == "A fitted map of 2 terms; delay 30 s; lags 5, 8 s"
+
+
 @pytest.mark.parametrize(
     "plant",
     [

@@ -183,7 +183,8 @@ class Fit:
         rows |= {"delay": duration(self.delay), "lag": duration(self.lag)}
         rows["noise"] = self._amount(self._name, self.noise)
         rows |= {f"fit of {name}": self._quality(name) for name in self._estimates}
-        rows["rows"] = f"{log.rows} of {duration(log.dt)}, without {self._cost.outliers} outlier(s)"
+        left_out = f", without {count} outlier(s)" if (count := self._cost.outliers) else ""
+        rows["rows"] = f"{log.rows} of {duration(log.dt)}{left_out}"
         return rows
 
     @property

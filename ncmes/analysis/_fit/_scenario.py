@@ -40,7 +40,8 @@ def plant_table(
 
 def _noise(estimate: Estimate) -> Any:
     white, coloured, time_constant = (float(f"{x:.4g}") for x in estimate.noise)
-    if coloured < _AUDIBLE * white and time_constant < _CYCLE * estimate.source.dt:
+    quick = time_constant < _CYCLE * estimate.source.dt
+    if coloured == 0 or (quick and coloured < _AUDIBLE * white):
         return white
     return [white, {"kind": "coloured", "std": coloured, "time_constant": time_constant}]
 

@@ -95,6 +95,14 @@ class FittedPlant(Plant):
             choice("The name in units", name, named)
         self._units.setdefault(self._cost_name, self._units.get("cost", ""))
 
+    def _outline(self) -> str:
+        cost = self._cost
+        lags = ", ".join(f"{lag:g}" for lag in np.append(cost.input_lags, cost.lags) if lag)
+        text = f"A fitted map of {cost.coefficients.size} terms"
+        text += f"; delay {cost.delay:g} s" if cost.delay else ""
+        text += f"; lags {lags} s" if lags else ""
+        return text + ("" if cost.resonance is None else f"; resonance {cost.resonance[0]:g} rad/s")
+
     def _parts(self) -> list[Plant]:
         return [self, OwnNoise(noise=self._noise)] if self._noise else [self]
 

@@ -108,8 +108,16 @@ class LookupTable(Model):
         self._labels = [*(self._input_names or coordinates[:n]), *driven]
         point = self._formula("point", coordinates, len(coordinates))
         degree = _DEGREES[choice("method", method, _DEGREES)]
+        self._method = method
         hold = choice("outside", outside, ["hold", "linear"]) == "hold"
         self._spline = Spline(point, self._axes, grid, degree, hold=hold)
+
+    def _outline(self) -> str:
+        axes = (
+            f"{label} from {axis[0]:g} to {axis[-1]:g} in {axis.size} points"
+            for label, axis in zip(self._labels, self._axes, strict=True)
+        )
+        return f"A {self._method} table over {', and '.join(axes)}"
 
     def _flow(self, wiring: Wiring, u: Array, time: Array, x: Array, dx: Array) -> Flow:
         ports = self._ports(wiring, u, time, self._spline)
