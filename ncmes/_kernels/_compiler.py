@@ -19,7 +19,7 @@ from numba.core.ccallback import CFunc
 from numba.core.registry import cpu_target
 
 from . import _cache
-from ._lowering import Layout, RecordType, layout, pointer_to, snapshots
+from ._lowering import Layout, RecordType, attempt, layout, snapshots
 from ._record import Record
 from ._snapshot import Snapshot, digest, snapshot
 
@@ -73,23 +73,28 @@ def _compile_users(kernel: Snapshot, places: Layout) -> CFunc:
 
 
 def _entry(address: int) -> int:
-    try:
-        return kernel(record_at(address))  # type: ignore[name-defined]  # noqa: F821
-    except Exception:
-        return 0
+    return run_kernel(address)  # type: ignore[name-defined]  # noqa: F821
+
+
+class _Entry(CFunc):
+    """A C function that runs a kernel on the record at an address. It gives 0 for an exception."""
+
+    def __init__(self, kernel: Any, record: RecordType, name: str) -> None:
+        self._kernel, self._record = kernel, record
+        # Each kernel gets a copy of `_entry`, with a name and globals of its own.
+        scope = {"__name__": __name__, "run_kernel": attempt(kernel, record)}
+        entry = FunctionType(_entry.__code__, scope)
+        entry.__qualname__ = name
+        super().__init__(entry, ((numba.int64,), numba.int64), {}, {"error_model": "numpy"})
+
+    def _compile_uncached(self) -> Any:
+        self._kernel.compile((self._record,))
+        return super()._compile_uncached()  # type: ignore[misc]
 
 
 def _compile(kernel: Snapshot, places: Layout) -> CFunc:
     key = digest(kernel, places, _TOOLS, cpu_target.target_context.codegen().magic_tuple())
-    # Each kernel gets a copy of `_entry`, with a name and globals of its own.
-    scope = {
-        "__name__": __name__,
-        "kernel": kernel.compiled(),
-        "record_at": pointer_to(RecordType(places)),
-    }
-    entry = FunctionType(_entry.__code__, scope)
-    entry.__qualname__ = f"entry_{key}"
-    function = CFunc(entry, ((numba.int64,), numba.int64), {}, {"error_model": "numpy"})
+    function = _Entry(kernel.compiled(), RecordType(places), f"entry_{key}")
     if all(each.lasting for each in [kernel, *snapshots(places)]):
         function._cache = _Stored(key)  # type: ignore[attr-defined]
     function.compile()

@@ -237,6 +237,25 @@ def pointer_to(pointer: Any) -> Any:
     return extending.intrinsic(lambda _, address: (pointer(types.int64), generate))
 
 
+def attempt(kernel: Any, record: RecordType) -> Any:
+    """Make a function that runs `kernel` on the record at an address, and gives 0 if it raises.
+
+    A ``try`` would do the same, but takes longer to compile than most kernels do.
+    """
+
+    def generate(context: Any, builder: Any, _: Any, args: Any) -> Any:
+        compiled = kernel.overloads[(record,)]
+        context.add_linking_libs([compiled.library])
+        words = builder.inttoptr(args[0], _WORD.as_pointer())
+        status, code = context.call_internal_no_propagate(
+            builder, compiled.fndesc, compiled.signature, [words]
+        )
+        code = context.cast(builder, code, compiled.signature.return_type, types.int64)
+        return builder.select(status.is_error, _WORD(0), code)
+
+    return extending.intrinsic(lambda _, address: (types.int64(types.int64), generate))
+
+
 _call: Any = extending.intrinsic(_indirect_call)
 _cell = pointer_to(types.CPointer(types.float64))
 _INLINED = {"forceinline": True}
