@@ -258,7 +258,7 @@ def attempt(kernel: Any, record: RecordType) -> Any:
 
 _call: Any = extending.intrinsic(_indirect_call)
 _cell = pointer_to(types.CPointer(types.float64))
-_INLINED = {"forceinline": True}
+_INLINED: Any = {"forceinline": True}
 extending.overload(run, _INLINED)(lambda routine: lambda routine: _call(routine))
 extending.overload(cell, _INLINED)(lambda address: lambda address: _cell(address))
 

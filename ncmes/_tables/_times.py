@@ -102,7 +102,7 @@ def _may_be_minutes(column: Column, texts: Texts, seconds: Array) -> bool:
         return False
     late, past = (np.strings.startswith(texts, hour).any() for hour in (b"23:", b"25:"))
     odd = past or (texts[0].startswith((b"0:", b"00:")) and not late)
-    return odd and 0 < np.median(np.diff(seconds[:100])) < 60 * _STOPWATCH_STEP
+    return bool(odd and 0 < np.median(np.diff(seconds[:100])) < 60 * _STOPWATCH_STEP)
 
 
 def _is_number(column: Column) -> bool:
