@@ -101,7 +101,8 @@ def limit_centre(s: Safety, plain: State, loop: Loop) -> None:
     for k in range(s.limits.count):
         s.limits.each[k].allowed, lag = 0.0, max(lag, known_lag(s.limits.each[k]))
     project(s.limits, s.trial, s.low, s.high)
-    length, most = _distance(s.end, s.trial), REACH * plain.widest / (plain.interval + RETURN * lag)
+    length = _distance(s.end, s.trial)
+    most = REACH * plain.widest / (RETURN * (plain.interval + lag))
     for i in range(loop.inputs):
         most = min(most, rate_limit(plain, loop, i) / plain.swing[i])
     for i in range(loop.inputs):
