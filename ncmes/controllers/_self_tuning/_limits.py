@@ -128,7 +128,8 @@ def needed_dwell(limit: Limit) -> float:
     """For how long a probe must be held, to show in this output [steps]."""
     e = limit.estimator
     if not is_lost(e):
-        return min(known_lag(limit) - e.models.delay[e.leader], HISTORY)
+        doubted = min(limit.stalled, STALL) / SEARCH_LEVELS  # a model that leads nowhere
+        return min(max(known_lag(limit) - e.models.delay[e.leader], doubted), HISTORY)
     urgent = overshoot(limit, limit.reading) > 0
     return limit.searched / SEARCH_LEVELS if urgent or limit.searched < TRIAL else 0.0
 
