@@ -149,6 +149,7 @@ def test_a_program_for_the_first_header_gives_pythons_probes(tmp_path):
         ("default", "amplitude"),
         ("single-point", "bounds max_step"),
         ("classical", "amplitude bounds max_step"),
+        ("self-tuning", "amplitude bounds max_step"),
         ("own", "bounds max_step"),  # its stride is a constant that follows the amplitude
         ("adaptive", "max_step"),  # it restarts about x0, which new bounds may move
     ],

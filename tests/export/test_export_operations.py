@@ -30,11 +30,15 @@ FORMS = {
         scan={"every": 250, "points": 5},
         **READINGS,
     ),
-    "self-tuning": lambda: ncmes.SelfTuningESC(
-        [0, 1], 0.1, bounds=BOUNDS, max_step=0.43, maximize=True, **READINGS
-    ),
     "readback": lambda: NCM([0, 1], 0.1),
     "no readings": lambda: Wary([0, 1], 0.1, bounds=BOUNDS, scan=math.inf),
+}
+LEARNER = {"max_step": 0.43, "maximize": True, "scan": {"every": 250, "points": 5}}
+LEARNERS = {  # the self-tuning law, with limits, a disturbance and scans
+    "learner": lambda: ncmes.SelfTuningESC([0, 1], 0.1, bounds=BOUNDS, **LEARNER, **READINGS),
+    "small learner": lambda: ncmes.SelfTuningESC(
+        [0], 0.1, bounds=(-1, 3), constraints={"a": (None, 2.2)}, disturbances=["b"], **LEARNER
+    ),
 }
 APPLIED = ("all", "readback")
 EVENTS = {60: ("s",), 62: ("s",), 500: ("s",), 510: ("p",), 515: ("r",), 560: ("g", 0.2, 0.7)}
@@ -61,16 +65,21 @@ def samples(controller, applied, length=900):
         yield (math.nan, {}) if k % 41 == 3 else (cost, told)
 
 
+def tell(controller, cost, told, commands, rows):
+    """Take a sample in Python. Note the commands for it in C, and what they must give."""
+    commands += [("R", *told["readings"].values())] if "readings" in told else []
+    commands += [("A", *told["applied"])] if "applied" in told else []
+    commands.append(("t", cost))
+    rows.append(obey(controller, commands[-1], **told))
+
+
 @pytest.mark.parametrize("form", FORMS)
 def test_doubles_match_python(form, tmp_path):
     controller, commands, rows = FORMS[form](), [], []
     write_sources(FORMS[form], tmp_path, applied=form in APPLIED)
     events = EVENTS | {850: ("z",)}
     for k, (cost, told) in enumerate(samples(controller, form in APPLIED)):
-        commands += [("R", *told["readings"].values())] if "readings" in told else []
-        commands += [("A", *told["applied"])] if "applied" in told else []
-        commands.append(("t", cost))
-        rows.append(obey(controller, commands[-1], **told))
+        tell(controller, cost, told, commands, rows)
         if k in events and (controller.scan or events[k] != ("s",)):
             commands.append(events[k])
             rows.append(obey(controller, commands[-1]))
@@ -83,12 +92,11 @@ def test_doubles_match_python(form, tmp_path):
 
 @pytest.mark.parametrize(
     ("dtype", "form"),
-    [("float32", "all"), ("float32", "scan"), (float, "all"), ("float32", "self-tuning")],
+    [("float32", "all"), ("float32", "scan"), (float, "all"), ("float32", "small learner")],
 )
 def test_the_self_test_exercises_them(form, dtype, tmp_path):
-    _, source, test = ncmes.export_c(
-        FORMS[form](), tmp_path, name="esc", dtype=dtype, applied=form != "self-tuning"
-    )
+    controller = (FORMS | LEARNERS)[form]()
+    _, source, test = ncmes.export_c(controller, tmp_path, name="esc", dtype=dtype, applied=True)
     assert "passed" in (
         emulate(tmp_path, test) if dtype == "float32" else run(build(tmp_path, test))
     )
@@ -151,12 +159,12 @@ def test_a_scan_under_way_and_a_learnt_offset_are_exported_unasked(tmp_path):
     assert assert_same(commands, rows, tmp_path)["estimate"][-1, 0] > 1.5
 
 
-def test_the_fmu_matches_python(tmp_path):
+def test_the_self_tuning_fmu_and_its_sources_match_python(tmp_path):
     fmpy = pytest.importorskip("fmpy")
     from fmpy.validation import validate_fmu
 
-    controller = FORMS["all"]()
-    (file,) = ncmes.export_fmu(controller, tmp_path / "all.fmu", applied=True)
+    controller, commands, rows = LEARNERS["learner"](), [], []
+    (file,) = ncmes.export_fmu(controller, tmp_path / "esc.fmu", applied=True)
     assert validate_fmu(str(file)) == []
     description = fmpy.read_model_description(file)
     refs = {v.name: v.valueReference for v in description.modelVariables}
@@ -175,13 +183,18 @@ def test_the_fmu_matches_python(tmp_path):
         fmu.setReal([refs["cost"], *measured], [cost, *values, *[np.nan] * (5 - len(values))])
         fmu.setBoolean([refs["start_scan"], refs["move"]], [60 <= k < 400, k >= 560])
         fmu.doStep(k, 1)
-        controller.tell(cost, **told)
+        tell(controller, cost, told, commands, rows)
         if k in (60, 560):
-            obey(controller, EVENTS[k])
+            commands.append(EVENTS[k])
+            rows.append(obey(controller, EVENTS[k]))
         assert_allclose(fmu.getReal([refs["u[0]"], refs["u[1]"]]), controller.ask(), atol=1e-9)
         assert fmu.getBoolean([refs["scanning"]]) == [controller.status.scanning]
         troubles.add((*fmu.getInteger([refs["trouble"]]), controller.status.trouble))
     assert "actuator" in dict(troubles)[100]
+    (tmp_path / "fmu" / "sources" / "esc_fmi.c").unlink()
+    found = assert_same(commands, rows, tmp_path / "fmu" / "sources")
+    assert np.count_nonzero(np.diff(found["scanning"])) >= 4
+    assert found["u"][:560, 0].max() > 1.5  # it has left the first well
 
     fmu.reset()
     fmu.setReal([refs["move_to[0]"]], [4])
