@@ -97,7 +97,8 @@ class Controller(_Checked, abc.ABC):
     def __post_init__(self) -> None:
         self._set_up()
         if has_users_law(type(self)):
-            _own_class.check_repeatable(type(self), self._law.state, self.law().state)
+            twin = _rebuilt(type(self), self._own(), None)
+            _own_class.check_repeatable(type(self), self._law.state, twin._law.state)
 
     def _set_up(self) -> None:
         x0 = vector("x0", self.x0)

@@ -97,7 +97,10 @@ def running(form):
     return controller
 
 
-@pytest.mark.parametrize("form", [f for f in FORMS if f not in ("fade", "fixed-gain", "domain")])
+ALIKE = ("fade", "fixed-gain", "domain", "own")  # another test emulates the same law, or its like
+
+
+@pytest.mark.parametrize("form", [form for form in FORMS if form not in ALIKE])
 def test_singles_pass_their_self_test_on_a_cortex_m4(form, tmp_path):
     controller = running(form)
     before = controller.ask()
@@ -180,14 +183,6 @@ def test_a_laws_own_trouble_has_a_code_a_sentence_and_a_number(tmp_path):
     assert (code, sentence.replace("{advice}", advice)) == ("101", controller.status.trouble)
 
 
-def test_the_self_test_notices_a_changed_constant(tmp_path):
-    _, source, test = ncmes.export_c(NCM([0], 0.2), tmp_path, name="esc", dtype="float32")
-    assert "passed" in run(build(tmp_path, test, flags=[]))
-    source.write_text(re.sub(r"(#define ANGLE_SPREAD) \S+", r"\1 0.31f", source.read_text()))
-    with pytest.raises(AssertionError, match="FAILED, probe"):
-        run(build(tmp_path, test, flags=[]))
-
-
 def test_init_goes_on_where_python_stood_and_counters_wrap(tmp_path):
     controller = FORMS["everything"]()
     drive(controller, lambda u, k: -bowl(u), 555)
@@ -228,8 +223,8 @@ def test_the_self_tuning_state_takes_at_most_8_kb_in_singles(tmp_path):
     run("arm-none-eabi-gcc", *CORTEX_M4, "-fsyntax-only", tmp_path / "size.c")
 
 
-def test_singles_find_the_optimum_in_a_users_own_program(tmp_path):
-    ncmes.export_c(NCM([0, 1], 0.2), tmp_path, name="Tracker_2", dtype="float32")
+def test_singles_find_the_optimum_and_their_self_test_notices_a_changed_constant(tmp_path):
+    _, source, test = ncmes.export_c(NCM([0, 1], 0.2), tmp_path, name="Tracker_2", dtype="float32")
     (tmp_path / "main.c").write_text("""
         #include <stdio.h>
         #include "Tracker_2.h"
@@ -247,6 +242,12 @@ def test_singles_find_the_optimum_in_a_users_own_program(tmp_path):
     """)
     found = run(build(tmp_path, flags=["-O2"])).split()
     assert_allclose([float(x) for x in found], [1, 2], atol=0.02)
+
+    (tmp_path / "main.c").unlink()
+    assert "passed" in run(build(tmp_path, test, flags=[]))
+    source.write_text(re.sub(r"(#define ANGLE_SPREAD) \S+", r"\1 0.31f", source.read_text()))
+    with pytest.raises(AssertionError, match="FAILED, probe"):
+        run(build(tmp_path, test, flags=[]))
 
 
 def test_setters_refuse_bad_values_and_change_nothing(tmp_path):

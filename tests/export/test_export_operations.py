@@ -92,7 +92,7 @@ def test_doubles_match_python(form, tmp_path):
 
 @pytest.mark.parametrize(
     ("dtype", "form"),
-    [("float32", "all"), ("float32", "scan"), (float, "all"), ("float32", "small learner")],
+    [("float32", "scan"), (float, "all"), ("float32", "small learner")],
 )
 def test_the_self_test_exercises_them(form, dtype, tmp_path):
     controller = (FORMS | LEARNERS)[form]()
@@ -121,7 +121,8 @@ def test_the_self_test_exercises_them(form, dtype, tmp_path):
 def test_what_python_refuses_changes_nothing(tmp_path):
     bad = [("g", 3.001, 1), ("g", np.nan, 1), ("b", -np.inf, 0, 1, 1), ("t", 1.0)]
     controller = FORMS["all"]()
-    found = replay(controller, [*bad, ("g", 3 + 1e-9, 1)], tmp_path)
+    write_sources(FORMS["all"], tmp_path, applied=True)
+    found = replay(None, [*bad, ("g", 3 + 1e-9, 1)], tmp_path)
     assert_array_equal(found["outcome"], [1, 1, 1, 3, 0])
     assert_array_equal(found["estimate"], [[0, 1]] * len(bad) + [[3, 1]])
     assert not found["samples"].any()

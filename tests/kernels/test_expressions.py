@@ -1,11 +1,10 @@
 """Expressions: they compute what Python would, and are nothing but arithmetic."""
 
 import math
+import random
 
 import numpy as np
 import pytest
-from hypothesis import given, settings
-from hypothesis import strategies as st
 from numpy.testing import assert_allclose
 
 import ncmes
@@ -74,12 +73,16 @@ def test_a_tower_of_powers_overflows_at_once():
 TOKENS = [*"tu+-*/%()[],. 01e_\n\\'\0", "**", "//", "u[0]", "sin(", "clip(", "pi", "1e308", "é"]
 
 
-@settings(derandomize=True, max_examples=1500, deadline=None, database=None)
-@given(st.lists(st.sampled_from(TOKENS), max_size=12).map("".join) | st.text(max_size=12))
-def test_any_text_gives_a_number_or_our_error(text):
-    try:
-        expression = Expression(text, ["t"], {"u": 1})
-    except ValueError as error:
-        assert str(error).startswith("The expression")
-    else:
-        assert isinstance(expression(t=0.5, u=[2.0]), float)
+def test_any_text_gives_a_number_or_our_error():
+    rng, numbers = random.Random(0), 0
+    characters = [chr(rng.randrange(top)) for top in (0x80, 0xD800) for _ in range(200)]
+    for pieces in [TOKENS, TOKENS, TOKENS + characters] * 1000:
+        text = "".join(rng.choices(pieces, k=rng.randrange(1, rng.choice([5, 13]))))
+        try:
+            expression = Expression(text, ["t"], {"u": 1})
+        except ValueError as error:
+            assert str(error).startswith("The expression"), text
+        else:
+            assert isinstance(expression(t=0.5, u=[2.0]), float), text
+            numbers += 1
+    assert numbers > 100
