@@ -34,7 +34,7 @@ class Answer(Record):
     quadrature: Kept[Vector]  # the mean of `cross`, over what its sizes would give
 
     axis: Kept[Annotated[int, Indexes("last")]] = 0  # the parameter on trial
-    lag: Kept[Short] = 1  # on trial, as a bit of `rose`
+    lag: Kept[Short] = 0  # on trial [steps]
     rose: Kept[Short] = 0  # bit k tells whether the probe rose k steps ago
     late: Kept[float] = 0.0  # sum of the cost's changes, each signed by the bit on trial [cost]
     prompt: Kept[float] = 0.0  # the same, signed by the latest bit [cost]
@@ -44,16 +44,16 @@ class Answer(Record):
 
 def correlate(a: Answer, change: float, probe: Vector) -> int:
     """Take in the cost's `change` in one step, and its `probe`. Return 1 if that has moved."""
-    for i in range(len(a.last)):
-        move = probe[i] - a.last[i]
-        bend = move - a.earlier[i]
-        a.cross[i] += a.change * bend
+    before, move = a.change, probe[a.axis] - a.last[a.axis]
+    for i in range(len(a.last)):  # apart from the next loop, so that both are vectorised
+        bend = probe[i] - a.last[i] - a.earlier[i]
+        a.cross[i] += before * bend
         a.bends[i] += abs(bend)
-        a.last[i], a.move[i], a.earlier[i] = probe[i], move, a.move[i]
-    a.change, move = change, a.move[a.axis]
-    a.rose = (2 * (a.rose & ALL_LAGS)) | int(move > 0)
-    a.prompt += change if a.rose & 1 else -change
-    a.late += change if a.rose & a.lag else -change
+    for i in range(len(a.last)):
+        a.last[i], a.move[i], a.earlier[i] = probe[i], probe[i] - a.last[i], a.move[i]
+    a.change, a.rose = change, (2 * (a.rose & ALL_LAGS)) | int(move > 0)
+    a.prompt += change * (2 * (a.rose & 1) - 1)  # a branch here would be mispredicted
+    a.late += change * (2 * ((a.rose >> a.lag) & 1) - 1)
     return int(move != 0)
 
 
@@ -67,9 +67,9 @@ def judge_trial(a: Answer, travel: float) -> None:
         a.most *= FORGETTING
         return
     a.late = a.prompt = a.most = 0.0
-    a.windows, a.lag = 0, (2 * a.lag) & ALL_LAGS
-    if a.lag == 0:
-        a.lag, a.axis = 1, (a.axis + 1) % len(a.last)
+    a.windows, a.lag = 0, a.lag + 1
+    if a.lag >= LAGS:
+        a.lag, a.axis = 0, (a.axis + 1) % len(a.last)
 
 
 def is_out_of_phase(a: Answer) -> bool:

@@ -41,10 +41,10 @@ OPENING = 2  # windows that set the scales
 SWING_RATE = 0.25  # of the gap that the swing closes in a window, so it averages a few of them
 SWING_SLACK = 16.0  # the most that it stands above the last window's, so that outliers fade
 LEVEL_GROUND = 0.25  # of the first swing: so little of the slope is left only near the optimum
-SHORT_REST = 7  # [windows] within an amplitude: a self-scaling gain leaves a clear slope sooner
+SHORT_REST = 10  # [windows] within an amplitude: a self-scaling gain leaves a clear slope sooner
 
 FLAT_STEPS = 64  # without a change: more than any probes give by chance
-LONGEST_AGE = 10**6  # [steps] that are counted
+LONGEST_AGE = 2**20  # [steps] that are counted
 ROUNDING = 1e-5  # of the first swing: a cost that faded so far is even about the optimum, not stuck
 REGULAR = 8  # changes in a row at even intervals, which a coarse sensor seldom gives
 
@@ -63,7 +63,7 @@ LOAD = 8.0  # [amplitudes] of evidence that a rise which only a load can explain
 CLIMB = 12.0  # [amplitudes] of evidence: more than a load is likely to mimic
 LONG_CLIMB = 20.0  # the same where the phase is known, for legs that may well be a load's
 OUT_OF_PHASE = 6.0  # the weight of a leg on which the plant is seen to lag
-DESCENT = 8  # legs downhill in a row, which a loop that wanders seldom makes
+DESCENT = 12  # legs downhill in a row, which a loop that wanders seldom makes
 LONG_DESCENT = 16  # the same where the gain is fixed, so that a loop may wander farther
 SHORT_DESCENT = 3  # the same, which the aliases of a slow meter seldom give
 
@@ -114,12 +114,16 @@ def observe(d: Diagnosis, cost: float, probe: Vector) -> None:
     d.age = min(d.age + 1, LONGEST_AGE)
     if not d.self_scaling:
         d.moves = min(d.moves + correlate(d.answer, change, probe), 2)
-    if change != 0:
+    if change == 0:
+        return
+    # No longer gap refutes a slow meter, since on a bound it may read the same twice.
+    if d.regular < REGULAR or d.age < d.gap:
         if d.age == 1 or abs(d.age - d.gap) > 1:
             d.regular = 0
         elif d.self_scaling or d.moves > 1:  # a law may hold its probe, and so the cost
-            d.regular = min(d.regular + 1, REGULAR)
-        d.gap, d.age, d.moves = d.age, 0, 0
+            d.regular += 1
+        d.gap = d.age
+    d.age = d.moves = 0
 
 
 def diagnose(d: Diagnosis, loop: Loop, stride: float, rest: int, hold: int) -> None:

@@ -64,6 +64,23 @@ def test_a_climb_of_a_few_amplitudes_is_seen_on_its_bound():
     assert_trouble(controller, "worsened")
 
 
+@pytest.mark.parametrize(
+    "controller",
+    [
+        lambda **options: ncmes.ClassicalESC([0], 0.1, 0.05, **options),
+        lambda **options: ncmes.AdaptiveNCM([0], 0.1, **options),
+        lambda **options: ncmes.PerturbObserve([0], 0.1, **options),
+    ],
+)
+@pytest.mark.parametrize("samples", [3, 5, 7])
+def test_a_rival_that_a_delay_leads_astray_says_so(controller, samples):
+    delayed, cured = (controller(bounds=(-5, 5), hold=hold) for hold in (1, samples + 1))
+    drive(delayed, late(lambda k: samples), 3000)
+    assert abs(delayed.estimate[0] - 1) < 0.5 or "lags" in delayed.status.trouble
+    assert not verdicts(cured, late(lambda k: samples), 1000 * samples)
+    np.testing.assert_allclose(cured.estimate, 1, atol=0.1)
+
+
 def test_a_climb_outlasts_a_pause_and_clears_with_the_lag():
     controller = by_hand()
     drive(controller, late(lambda k: 6), 2000)
@@ -138,6 +155,15 @@ def test_a_slow_meter_is_named_with_the_hold_that_cures_it(hold, advice):
         drive(each, lambda u, k, meter=meter: meter(u, k) + noise[k + 1], steps)
     assert_trouble(controller, f"hold={advice}.")
     assert_well(cured)
+
+
+def test_a_slow_meter_is_still_named_on_the_bound_to_which_it_led():
+    controller, meter = by_hand(0.12), late(lambda k: k % 10)
+    drive(controller, meter, 3000)
+    assert controller.estimate[0] < -4.5
+    assert_trouble(controller, "hold=10.")
+    drive(controller, bowl, 2000)
+    assert_well(controller)
 
 
 def test_a_frozen_reading_is_trouble_until_it_thaws():
