@@ -19,7 +19,11 @@ from ._calls import Runnable
 _T = TypeVar("_T")
 
 
-class Role(enum.Enum):
+class _Mark(enum.Enum):
+    __hash__ = object.__hash__  # Enum's own is written in Python, and is called for every field
+
+
+class Role(_Mark):
     """How long the value of a field lasts."""
 
     CONSTANT = enum.auto()  # comes from the settings
@@ -28,7 +32,7 @@ class Role(enum.Enum):
     SCRATCH = enum.auto()  # is written before it is read, so it is not saved
 
 
-class Kind(enum.Enum):
+class Kind(_Mark):
     """What a field holds."""
 
     FLOAT = enum.auto()
@@ -68,6 +72,9 @@ SCALARS = frozenset({Kind.FLOAT, Kind.INT, Kind.BOOL, Kind.SIZE})
 ARRAYS = frozenset({Kind.VECTOR, Kind.MATRIX, Kind.ARRAY, Kind.INTEGERS, Kind.PORT})
 SAVED = frozenset({Role.STATE, Role.KEPT})
 _FREE = SCALARS - {Kind.SIZE}  # whose values are never compiled in
+_LINKS = frozenset({Kind.RECORD, Kind.RECORDS, Kind.ROUTINE, Kind.ROUTINES})
+_NESTED = frozenset({Kind.RECORD, Kind.RECORDS})
+_WHOLE = frozenset({Kind.INT, Kind.SIZE, Kind.BOOL, Kind.INTEGERS})
 _AXES = {Kind.VECTOR: 1, Kind.MATRIX: 2}
 _MOST_AXES = 3
 _LARGEST_INT = 2**62  # leaves a counter room to count on
@@ -112,6 +119,8 @@ class Record(_Checked):
 
     _length: ClassVar[int] = 1  # in words; the first holds the entry point of the record's routine
     _file: ClassVar[str] = ""  # that declares it, and has the comments on its fields
+    _zeros: ClassVar[frozenset[str]] = frozenset()  # the fields that new memory has the default of
+    _links: ClassVar[tuple[Field, ...]] = ()  # those that hold records or routines
 
     def __init_subclass__(cls) -> None:
         super().__init_subclass__()
@@ -126,14 +135,20 @@ class Record(_Checked):
             cls._length += 1 + _MOST_AXES * has_shape
             if field.kind in SCALARS:
                 setattr(cls, name, _reader(field))
+        declared = cls._fields.values()
+        cls._zeros = frozenset(f.name for f in declared if repr(f.default) in ("0", "0.0", "False"))
+        cls._links = tuple(field for field in declared if field.kind in _LINKS)
 
     def __init__(self, **values: Any) -> None:
         words = np.zeros(self._length, np.int64)
         vars(self).update(_words=words, _ints=words.data, _floats=words.view(np.float64))
         self._words: NDArray[np.int64]
+        self._ints: memoryview
         for name in values.keys() - self._fields.keys():
             raise TypeError(self._unknown(name))
         for name, field in self._fields.items():
+            if name in self._zeros and name not in values:
+                continue
             value = values.get(name, field.default)
             if value is None:
                 like = f", as in {name}=np.zeros(...)" if field.kind in _AXES else ""
@@ -173,7 +188,8 @@ class Record(_Checked):
         vars(self)[field.name] = value
 
     def _point(self, field: Field, array: np.ndarray) -> None:
-        self._words[field.slot : field.slot + 1 + array.ndim] = array.ctypes.data, *array.shape
+        for slot, word in enumerate((array.ctypes.data, *array.shape), field.slot):
+            self._ints[slot] = word
 
     def _unknown(self, name: str) -> str:
         return f"{type(self).__name__} has no field {name!r}. {suggest(name, self._fields)}"
@@ -282,7 +298,7 @@ def inner_records(record: Record, field: Field) -> dict[str, Record]:
 def fields(record: Record, prefix: str = "") -> Iterator[tuple[str, Record, Field]]:
     """Yield the dotted name, the owner and the declaration of each field, nested ones included."""
     for name, field in record._fields.items():
-        if field.kind not in (Kind.RECORD, Kind.RECORDS):
+        if field.kind not in _NESTED:
             yield prefix + name, record, field
         elif field.role is not Role.CONSTANT:
             for label, inner in inner_records(record, field).items():
@@ -314,9 +330,9 @@ def restore(record: Record, state: Mapping[str, Any]) -> None:
 
 def _check(owner: Record, field: Field, value: Any) -> None:
     shape = getattr(owner, field.name).shape if field.kind in ARRAYS else ()
-    if np.shape(value) != shape:
+    if (() if isinstance(value, int | float) else np.shape(value)) != shape:
         raise ValueError(f"{field.name} has the shape {np.shape(value)}, not {shape}")
-    if field.kind in (Kind.INT, Kind.SIZE, Kind.BOOL, Kind.INTEGERS):
+    if field.kind in _WHOLE:
         low, high = (0, 1) if field.kind is Kind.BOOL else (-_LARGEST_INT, _LARGEST_INT)
         if field.indexes:
             low, high = -1, getattr(owner, field.indexes.array).shape[field.indexes.axis] - 1

@@ -20,6 +20,7 @@ can `run` it, so one compiled loop serves every controller and plant.
 from __future__ import annotations
 
 import ctypes
+import functools
 from collections.abc import Callable, Generator, Iterator
 from typing import Any, TypeVar
 
@@ -83,8 +84,9 @@ class Routine(Runnable):
     def arrays(self) -> list[np.ndarray]:
         """All the memory that a compiled step can write, that of the routines it calls included."""
         found = [array for routine in self._called() for array in routine.arrays()]
-        for record, field in _declarations(self._record):
-            found.append(getattr(record, field.name) if field.kind in ARRAYS else record._words)
+        for record in self._records:
+            held = (field.name for field in record._fields.values() if field.kind in ARRAYS)
+            found += [record._words, *(getattr(record, name) for name in held)]
         return list({id(array): array for array in found if array.flags.writeable}.values())
 
     def unroll(self) -> None:
@@ -94,8 +96,20 @@ class Routine(Runnable):
         if self._may_unroll and not self._unrolled:
             self._unrolled, self._entry = True, None
 
+    @functools.cached_property
+    def _records(self) -> list[Record]:
+        """Its record and those within it, at any depth."""
+        found = [self._record]
+        for record in found:
+            for field in record._links:
+                found += inner_records(record, field).values()
+        return found
+
+    def _links(self) -> list[tuple[Record, Field]]:
+        return [(record, field) for record in self._records for field in record._links]
+
     def _called(self, but: str = "") -> Iterator[Routine]:
-        for record, field in _declarations(self._record):
+        for record, field in self._links():
             if field.kind is Kind.ROUTINES:
                 yield from getattr(record, field.name)
             elif field.kind is Kind.ROUTINE and field.name != but:
@@ -104,7 +118,7 @@ class Routine(Runnable):
     def link(self) -> Callable[[int], int]:
         """Compile or load the kernels now, and not at the first step."""
         self._tables = []
-        for record, field in _declarations(self._record):
+        for record, field in self._links():
             called = getattr(record, field.name)
             if field.kind is Kind.ROUTINE:
                 record._words[field.slot] = called.address
@@ -138,13 +152,6 @@ class Callback(Routine):
 
     def _entry_point(self) -> Any:
         return _served(self._function)
-
-
-def _declarations(record: Record) -> Iterator[tuple[Record, Field]]:
-    for field in record._fields.values():
-        yield record, field
-        for inner in inner_records(record, field).values():
-            yield from _declarations(inner)
 
 
 def _served(function: Callable[[], int]) -> Any:
