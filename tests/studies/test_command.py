@@ -18,6 +18,8 @@ from ncmes.cli import main
 
 COMMAND = [sys.executable, "-m", "ncmes"]
 STUDY = ["run", "noisy-bowl", "--set", "runs=40", "--set", "steps=500_000"]
+# In full, its 168 searches take minutes. Every controller still meets every kind of noise.
+SHORTENED = {"noise-robustness": ['sweep."plant.noise.factor"=[0.1]', "tune.budget=3", "runs=2"]}
 
 
 @pytest.fixture(autouse=True)
@@ -31,7 +33,8 @@ def ncmes_(*arguments):
 
 @pytest.mark.parametrize("name", ncmes.scenarios.bundled())
 def test_every_bundled_scenario_runs_without_a_warning(name):
-    done = ncmes_("run", name, "--json")
+    changes = [word for change in SHORTENED.get(name, []) for word in ("--set", change)]
+    done = ncmes_("run", name, "--json", *changes)
     assert (done.exit_code, done.stderr) == (0, "")
     assert json.loads(done.stdout).keys() >= {"estimate", "mean_cost"}
     files = {file.name for file in Path("results", name).iterdir()}
