@@ -17,9 +17,7 @@ from ._models import GRADIENT, curvature
 from ._plan import Plan
 
 MOST_WEIGHT = 30.0  # of a limit's gradient over the cost's, so that limits in conflict stay finite
-DEPTH = (
-    16.0  # of a probe across a limit, per relative variance of the slopes: a swing at 25 % [swing]
-)
+DEPTH = 16.0  # of a probe across a limit, per relative variance of the slopes: 1 at 25 % [swing]
 
 
 def tilt_plan(limits: Limits, p: Plan, unit: float) -> None:

@@ -19,10 +19,8 @@ from ._models import HISTORY
 QUARANTINE = 256  # for which the centre waits after an outage, which it may have caused [steps]
 CRAWL = 0.01  # of the centre while an output has no model, unless it has much room [swing / step]
 STILL = 0.25  # the same while its reading stands still within its limits [swing / step]
-APPROACH = (
-    2.0  # lags of an output in which the centre may go its REACH, so that the output shows it
-)
-RETURN = 0.4  # the same on the way back from past a limit, where haste is the lesser risk
+APPROACH = 2.0  # lags of an output in which the centre may go its REACH, so that it shows in time
+RETURN = 0.4  # the same, plans included, back from past a limit, where haste is the lesser risk
 SHORTEST_PROBE = 0.25  # share of a probe that goes ahead even if it may be unsafe, so as to learn
 HALVINGS = 4  # of an unsafe move, before it is given up
 

@@ -24,9 +24,7 @@ from ._models import COUPLED_INPUTS, HISTORY, times_exp
 
 BASE, LAG, TERMS = range(3)  # in the filter: the level, the logarithm of the lag, θ and τ by turns
 VAGUE_PRIOR = 100.0  # variance of a coefficient: far more than is likely, as it is tested [unit²]
-LONG_MEMORY = (
-    3000.0  # of the coefficients: two days of minutes, to see a load's whole range [steps]
-)
+LONG_MEMORY = 3000.0  # of the coefficients: two days of minutes, for a load's whole range [steps]
 NOISE_MEMORY = 50.0  # which gives the noise's variance to a fifth [steps]
 BASE_DRIFT = 2e-3  # that d leaves unexplained: the level averages some 20 steps [noise / step]
 SLOPE_DRIFT = 5e-5  # the same for the gradient in u [noise / step]
