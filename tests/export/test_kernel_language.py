@@ -73,6 +73,7 @@ def flow(s, a, b, out):
     row = s.table[-1 if a < 0 else 0]
     row[int(a) % 3 - 3] += a
     out[12] = s.table[1, 2] + s.table[0][1]
+    out[13], out[14] = s.table.shape
 
 
 def records(s, a, b, out):

@@ -71,6 +71,10 @@ class Assignments(Calls):
         if isinstance(node, ast.IfExp):
             test = self.truth(node.test)
             return [If(test, self.unpack(targets, node.body), self.unpack(targets, node.orelse))]
+        array = node.value if isinstance(node, ast.Attribute) and node.attr == "shape" else None
+        if array and isinstance(kind := self.value(array).type, ArrayType):
+            lengths = (ast.copy_location(ast.Constant(each), node) for each in kind.shape)
+            node = ast.copy_location(ast.Tuple(list(lengths)), node)
         if not isinstance(node, ast.Tuple | ast.Call):
             self.refuse(node, f"A kernel cannot unpack {quoted(node)}. Assign each entry in turn.")
         if (count := self.count(node)) != len(targets):
