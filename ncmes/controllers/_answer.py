@@ -4,8 +4,8 @@ About an optimum the cost is even, so it is correlated with no probe, however ol
 is, whatever the load does. One lag of one parameter is on trial at a time, which takes constant
 time and memory.
 
-That is too slow to follow a climb. A cheaper sign of lag is kept for all parameters at once: the
-part of the answer that is in quadrature with the probe, which a static plant lacks.
+That is too slow to follow a climb. A cheaper sign of lag is measured for another parameter in each
+window: the part of the answer that is in quadrature with the probe, which a static plant lacks.
 """
 
 from __future__ import annotations
@@ -22,18 +22,22 @@ FORGETTING = 0.97  # of a sum in a window, so that it spans about thirty
 QUADRATURE = 0.2  # a sine that is 10° late gives this, and noise seldom does
 LARGEST_QUADRATURE = 2.0  # in a window: a sine gives up to π²/8, and more comes of an outlier
 QUADRATURE_RATE = 0.1  # of the gap that it closes in a window, so it averages about twenty
+BEND_SPAN = 3  # [steps] of earlier probes that make a bend: the next move less the previous
 
 
 class Answer(Record):
-    last: Kept[Vector]  # probe [parameter]
-    move: Kept[Vector]  # of the probe in the last step [parameter]
-    earlier: Kept[Vector]  # its move in the step before [parameter]
-    change: Kept[float] = 0.0  # of the cost in the last step [cost]
-    cross: Kept[Vector]  # sum over this window of each change, times the bend [cost parameter]
-    bends: Kept[Vector]  # sum of their sizes; a bend is the next move less the previous [parameter]
     quadrature: Kept[Vector]  # the mean of `cross`, over what its sizes would give
+    watched: Kept[Annotated[int, Indexes("quadrature")]] = 0  # the parameter of this window
+    known: Kept[Short] = 0  # of its probes so far, up to BEND_SPAN
+    probe: Kept[float] = 0.0  # its last [parameter]
+    move: Kept[float] = 0.0  # of its probe in the last step [parameter]
+    earlier: Kept[float] = 0.0  # the move in the step before [parameter]
+    change: Kept[float] = 0.0  # of the cost in the last step [cost]
+    cross: Kept[float] = 0.0  # sum over this window of each change, times the bend [cost parameter]
+    bends: Kept[float] = 0.0  # sum of their sizes [parameter]
 
-    axis: Kept[Annotated[int, Indexes("last")]] = 0  # the parameter on trial
+    axis: Kept[Annotated[int, Indexes("quadrature")]] = 0  # the parameter on trial
+    last: Kept[float] = 0.0  # its probe [parameter]
     lag: Kept[Short] = 0  # on trial [steps]
     rose: Kept[Short] = 0  # bit k tells whether the probe rose k steps ago
     late: Kept[float] = 0.0  # sum of the cost's changes, each signed by the bit on trial [cost]
@@ -44,17 +48,22 @@ class Answer(Record):
 
 def correlate(a: Answer, change: float, probe: Vector) -> int:
     """Take in the cost's `change` in one step, and its `probe`. Return 1 if that has moved."""
-    before, move = a.change, probe[a.axis] - a.last[a.axis]
-    for i in range(len(a.last)):  # apart from the next loop, so that both are vectorised
-        bend = probe[i] - a.last[i] - a.earlier[i]
-        a.cross[i] += before * bend
-        a.bends[i] += abs(bend)
-    for i in range(len(a.last)):
-        a.last[i], a.move[i], a.earlier[i] = probe[i], probe[i] - a.last[i], a.move[i]
-    a.change, a.rose = change, (2 * (a.rose & ALL_LAGS)) | int(move > 0)
+    _watch_phase(a, change, probe[a.watched])
+    move, a.last = probe[a.axis] - a.last, probe[a.axis]
+    a.rose = (2 * (a.rose & ALL_LAGS)) | int(move > 0)
     a.prompt += change * (2 * (a.rose & 1) - 1)  # a branch here would be mispredicted
     a.late += change * (2 * ((a.rose >> a.lag) & 1) - 1)
     return int(move != 0)
+
+
+def _watch_phase(a: Answer, change: float, probe: float) -> None:
+    move = probe - a.probe
+    if a.known < BEND_SPAN:
+        a.known += 1
+    else:
+        a.cross += a.change * (move - a.earlier)
+        a.bends += abs(move - a.earlier)
+    a.probe, a.move, a.earlier, a.change = probe, move, a.move, change
 
 
 def judge_trial(a: Answer, travel: float) -> None:
@@ -69,28 +78,31 @@ def judge_trial(a: Answer, travel: float) -> None:
     a.late = a.prompt = a.most = 0.0
     a.windows, a.lag = 0, a.lag + 1
     if a.lag >= LAGS:
-        a.lag, a.axis = 0, (a.axis + 1) % len(a.last)
+        a.lag, a.axis = 0, (a.axis + 1) % len(a.quadrature)
 
 
 def is_out_of_phase(a: Answer) -> bool:
     """Whether the answer to any parameter has lately had a part in quadrature."""
     found = False
-    for i in range(len(a.last)):
+    for i in range(len(a.quadrature)):
         found |= abs(a.quadrature[i]) > QUADRATURE
     return found
 
 
 def renew_phase(a: Answer, swing: float, amplitude: Vector) -> float:
-    """End a window of changes of the mean size `swing`. Return the most `bends` [amplitudes]."""
-    most = 0.0
-    for i in range(len(a.last)):
-        usual = a.bends[i] * swing
-        share = a.cross[i] / usual if abs(a.cross[i]) < LARGEST_QUADRATURE * usual else 0.0
-        a.quadrature[i] += QUADRATURE_RATE * (share - a.quadrature[i])
-        if amplitude[i] > 0:
-            most = max(most, a.bends[i] / amplitude[i])
-        a.cross[i] = a.bends[i] = 0.0
-    return most
+    """End a window of changes of the mean size `swing`. Return its `bends` [amplitudes]."""
+    i, usual = a.watched, a.bends * swing
+    share = a.cross / usual if abs(a.cross) < LARGEST_QUADRATURE * usual else 0.0
+    a.quadrature[i] += QUADRATURE_RATE * (share - a.quadrature[i])
+    bends = a.bends / amplitude[i] if amplitude[i] > 0 else 0.0
+    a.cross = a.bends = 0.0
+    for _ in range(len(a.quadrature)):
+        a.watched = (a.watched + 1) % len(a.quadrature)
+        if amplitude[a.watched] > 0:
+            break
+    if a.watched != i:
+        a.known = 0
+    return bends
 
 
 def is_late(a: Answer) -> bool:

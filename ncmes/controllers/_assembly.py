@@ -107,9 +107,7 @@ def assemble(
         diagnosis=Diagnosis(
             self_scaling=flag("self_scaling", law.self_scaling),
             may_rise=bool(reading_names(law)),
-            answer=Answer(
-                last=zeros, move=zeros, earlier=zeros, cross=zeros, bends=zeros, quadrature=zeros
-            ),
+            answer=Answer(quadrature=zeros),
             last_move=zeros,
         ),
         scan=scan,
