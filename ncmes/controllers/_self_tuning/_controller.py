@@ -65,8 +65,7 @@ class SelfTuningESC(Controller):
         if self.constraints is not None:
             self.constraints = limits
         state = State(
-            interval=3 + n // 2,
-            estimator=estimator(n, seeded(self.seed + 1)),
+            estimator=estimator(n, seeded(self.seed + 1), trusting=True),
             plan=plan(n),
             hold=self.hold,
             dither=dither(n, seeded(self.seed)),

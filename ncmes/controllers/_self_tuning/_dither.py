@@ -7,35 +7,26 @@ import math
 import numpy as np
 
 from ..._kernels import Record, Scratch, Short, Vector
+from .._law import clamp
 from .._random import Random, random_uniform
-from ._models import DRAG, PULL, Models, has_transients, lag_after, lag_before
+from ._drift import corner
+from ._estimator import Estimator
+from ._models import has_transients, lag_after, lag_before
 from ._plan import Plan
 
-DWELL = 0.667
-DWELL_A = 1.05
-DWELL_B = 1.29
-WANDER = 0.00643
-REST = 0.291
-STAY = 0.271
-LEAST = 0.4
-COMP = 0.999
-DWELL_0 = 0.522
-BURST = 0.02
-BURST_X = 3.0
+DWELL = 0.8  # lags for which a level is held; twice that if transients must be told from the rest
+REST = 0.3  # chance that a level is 0, which shows the curvature, or that it keeps its sign
+TESTS = 0.007  # chance that a level is wide and slow, which shows a model up if it is wrong
+LONGER = 3.5  # times the usual dwell, of such a test and at most on a quiet plant
 
 
 class Dither(Record):
     random: Random
     levels: Vector  # one for each input, within ±1
     resting: bool = False  # whether 0 stands in for them, which shows the curvature
+    testing: bool = False  # whether they are wide and long enough to show a wrong model
     wait: Short = 0  # until they change [steps]
-    pace: float = 1.0  # the longest that they are held in search of a slow response [steps]
-    burst: float = 1.0
-    stretch: float = 1.0
-    position: float = 0.0  # the first level, behind the lag that comes before the cost
-    speed: float = 0.0  # its last change
-    passed: float = 1.0  # its mean square
-    sent: float = 1.0  # the mean square of the level itself
+    longest: float = 1.0  # that they are held in search of a slow response [steps]
     along: Scratch[Vector]  # the probe along each axis [swing]
     offset: Scratch[Vector]  # the probe, from the centre [swing]
 
@@ -45,44 +36,37 @@ def dither(n: int, random: Random) -> Dither:
     return Dither(random=random, levels=zeros, along=zeros, offset=zeros)
 
 
-def next_levels(d: Dither, b: Models, m: int, lost: bool, shortest: float) -> None:
-    """Advance by a step, for model `m`. Levels are held for about `shortest` steps or more."""
-    d.wait -= 1
-    if d.wait <= 0:
-        dwell = DWELL * lag_before(b, m) + DWELL_A * lag_after(b, m)
-        if has_transients(b, m):
-            dwell = d.stretch * DWELL_B * (lag_before(b, m) + lag_after(b, m))
-        dwell = max(
-            DWELL_0 if lost else dwell,
-            DWELL_0,
-            shortest,
-            DWELL_0 * min(1 / random_uniform(d.random), d.pace),
-        )
-        if random_uniform(d.random) < WANDER:
-            dwell *= 8
-        d.wait = max(int(min(dwell, 1e6) * (0.5 + random_uniform(d.random)) + 0.5), 1)
-        d.resting = not d.resting and random_uniform(d.random) < REST
-        d.burst = BURST_X if random_uniform(d.random) < BURST else 1.0
-        for i in range(b.inputs):
-            stays = random_uniform(d.random) < (0.5 if lost else STAY)
-            size = min(LEAST + random_uniform(d.random), 1.0)
-            d.levels[i] = math.copysign(size, d.levels[i] if stays else -d.levels[i])
-    level = 0.0 if d.resting else d.levels[0]
-    d.speed += b.constants[m, PULL] * (level - d.position) - b.constants[m, DRAG] * d.speed
-    d.position += d.speed
-    rate = math.sqrt(b.constants[m, PULL]) / 32
-    d.passed += rate * (d.position * d.position - d.passed)
-    d.sent += rate * (level * level - d.sent)
+def useful_dwell(e: Estimator) -> float:
+    """For which a level must be held, for the leading model to learn most from it [steps]."""
+    lag = lag_before(e.models, e.leader) + lag_after(e.models, e.leader)
+    if has_transients(e.models, e.leader):
+        return 2 * DWELL * lag
+    # The ratio of signal to noise peaks midway, in logarithms, between the corners of the two.
+    return lag * clamp(DWELL / math.sqrt(2 * (1 + lag) * corner(e.drift)), DWELL, DWELL * LONGER)
 
 
-def shape(d: Dither, p: Plan, widest: float) -> None:
-    """Write `offset`, so that the cost meets the planned widths after the lag before it."""
-    n, boost = len(d.levels), 0.0 if d.resting else 1 + COMP * (math.sqrt(d.sent / d.passed) - 1)
+def next_levels(d: Dither, dwell: float, lost: bool) -> None:
+    """Draw levels, and hold them for about `dwell` steps or more."""
+    # Each octave up to `longest` gets an equal share of the time.
+    dwell = max(dwell, min(1 / random_uniform(d.random), d.longest) / 2)
+    d.testing = random_uniform(d.random) < TESTS
+    dwell *= LONGER if d.testing else 1.0
+    d.wait = max(int(min(dwell, 1e6) * (0.5 + random_uniform(d.random)) + 0.5), 1)
+    d.resting = not (d.resting or d.testing) and random_uniform(d.random) < REST
+    for i in range(len(d.levels)):
+        stays = random_uniform(d.random) < (0.5 if lost else REST)
+        size = min(0.4 + random_uniform(d.random), 1.0)  # sizes that differ tell the squares apart
+        d.levels[i] = math.copysign(size, d.levels[i] if stays else -d.levels[i])
+
+
+def shape(d: Dither, p: Plan) -> None:
+    """Write `offset`: the levels, scaled to the planned width along each axis."""
+    n = len(d.levels)
     for a in range(n):
         along = 0.0
         for i in range(n):
             along += p.axes[i, a] * d.levels[i]
-        d.along[a] = min(d.burst * boost * p.width[a], widest) * along
+        d.along[a] = 0.0 if d.resting else along * (p.visible[a] if d.testing else p.width[a])
     for i in range(n):
         d.offset[i] = 0.0
         for a in range(n):

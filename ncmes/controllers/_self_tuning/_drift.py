@@ -11,22 +11,16 @@ from .._law import clamp
 from ._kalman import add_multiple, disturb, loosen
 from ._models import GRADIENT, LEVEL, SLOPE, Models, curvature, mean_square, times_exp
 
-# The process noises, each a variance for one step. The first two are those of LEVEL and SLOPE.
-POSITION, VELOCITY, STEEPNESS, NOISES = range(2, 6)
-FIRST_NOISES = (1e-2, 1e-6, 1e-4, 4e-10, 1e-5)
-LEAST_NOISES = (5e-6, 1e-10, 2e-6, 1e-13, 1e-7)
-MOST_NOISES = (3.0, 1.0, 2e-3, 5e-7, 2e-2)
-AGILITY = 0.513
-AGILITY_L = 0.468
-NORM = 5.08
-BEND = 0.0229
-BEND_G = 0.0968
-B_Q = 0.0592
-H_TIME = 0.0826
-BEND_B = 0.02
-ISO = 0.0161
-LAG_DRIFT = 2.52e-06
-LAG_DOUBT = 0.317
+# The process noises, each a variance for one step. Those of LEVEL and SLOPE are relative to the
+# noise, that of the optimum's POSITION is in swing², and that of the STEEPNESS is relative.
+POSITION, STEEPNESS, NOISES = range(2, 5)
+FIRST_NOISES = (3e-2, 3e-6, 1e-4, 1e-5)
+LEAST_NOISES = (1e-5, 1e-10, 1e-6, 1e-7)  # below these a change would be noticed too late
+MOST_NOISES = (3.0, 1.0, 6e-4, 2e-2)  # above these a model forgets faster than it learns
+AGILITY = 0.4  # the step of their logarithms up the likelihood
+BEND = 0.03  # the relative variance that a move of a swing adds, since no cost is quadratic
+LAG_DOUBT = 0.2  # the variance of the logarithm of a lag, at first and at most
+LAG_DRIFT = 2e-6  # by which that grows [1 / step]
 
 
 class Drift(Record):
@@ -41,6 +35,11 @@ def drift(size: int) -> Drift:
     )
 
 
+def corner(d: Drift) -> float:
+    """The frequency below which the level's drift is larger than the noise [rad / step]."""
+    return math.sqrt(d.noises[LEVEL] + math.sqrt(d.noises[SLOPE]))
+
+
 def adapt(d: Drift, b: Models, m: int, residual: float, spread: float) -> None:
     """Move each process noise up the likelihood, after model `m` has been corrected."""
     f, size = b.filters, b.filters.used[m]
@@ -48,12 +47,8 @@ def adapt(d: Drift, b: Models, m: int, residual: float, spread: float) -> None:
         effect = 0.0
         for k in range(size):
             effect += f.row[k] * d.sensitivity[p, k]
-        change = (
-            (AGILITY if p >= POSITION else AGILITY_L)
-            * residual
-            * effect
-            / (spread + NORM * effect * effect)
-        )
+        # A normalised gradient step, which no single large effect can throw.
+        change = AGILITY * residual * effect / (spread + 5 * effect * effect)
         d.noises[p] = clamp(times_exp(d.noises[p], change), LEAST_NOISES[p], MOST_NOISES[p])
         for k in range(size):
             d.sensitivity[p, k] -= f.weighted[k] * effect
@@ -66,7 +61,7 @@ def _first_state(b: Models, p: int) -> int:
     """Of those on which process noise `p` acts."""
     if p <= POSITION:
         return p
-    return b.rate if p == VELOCITY else b.hessian if p == STEEPNESS else b.lags
+    return b.hessian if p == STEEPNESS else b.lags
 
 
 def _carry(d: Drift, b: Models, m: int, leads: bool, to: int, of: int, times: float) -> None:
@@ -83,13 +78,11 @@ def pass_step(d: Drift, b: Models, m: int, leads: bool, unrest: float) -> None:
     loosen(b.filters, m, SLOPE, GRADIENT, d.noises[SLOPE] * b.noise[m], math.inf)
 
 
-def shift(d: Drift, b: Models, m: int, leads: bool, move: Vector, steps: int) -> None:
-    """Write model `m` about an origin that lies `move` further, `steps` later."""
+def shift(d: Drift, b: Models, m: int, leads: bool, move: Vector) -> None:
+    """Write model `m` about an origin that lies `move` further."""
     for i in range(b.inputs):
         b.position[m, i] -= move[i]
         b.lagged[m, i] -= move[i]
-        _carry(d, b, m, leads, GRADIENT + i, b.rate + i, float(steps))
-        _carry(d, b, m, leads, SLOPE, b.rate + i, move[i])
         _carry(d, b, m, leads, LEVEL, GRADIENT + i, move[i] / 2)
     for k in range(len(b.rows)):
         i, j = b.rows[k], b.columns[k]
@@ -104,28 +97,18 @@ def forget(d: Drift, b: Models, m: int, moved: float, steps: int) -> None:
     """Add the doubt that comes of `steps`, and of a move whose square is `moved`."""
     f, n = b.filters, b.inputs
     curved = mean_square(b, m, b.hessian, b.lags) + b.noise[m]
-    sloped = mean_square(b, m, GRADIENT, b.rate)
-    transient = mean_square(b, m, b.transient, f.size)
-    most = 100 * (curved + sloped + transient)
-    for p in range(POSITION, STEEPNESS):  # a move of the optimum changes g by H times as much
-        first, end = _first_state(b, p), _first_state(b, p + 1)
-        for i in range(n):
-            for k in range(end):
-                f.row[k] = curvature(b, m, i, k - first) if k >= first else 0.0
-            disturb(f, m, end, d.noises[p] * steps)
-    for k in range(f.size):
+    sloped = mean_square(b, m, GRADIENT, b.hessian)
+    most = 100 * (curved + sloped + mean_square(b, m, b.transient, f.size))
+    wander = d.noises[POSITION] * steps
+    for i in range(n):  # a move of the optimum changes g by H times as much
+        for k in range(b.hessian):
+            f.row[k] = curvature(b, m, i, k - GRADIENT) if k >= GRADIENT else 0.0
+        disturb(f, m, b.hessian, wander)
+    for k in range(f.size):  # a change of steepness scales all but the level
         f.row[k] = f.mean[m, k] if k >= GRADIENT else 0.0
     disturb(f, m, f.used[m], d.noises[STEEPNESS] * steps)
-    loosen(
-        f,
-        m,
-        GRADIENT,
-        b.rate,
-        moved * BEND_G * sloped + ISO * d.noises[POSITION] * steps * curved,
-        most,
-    )
-    change = BEND * moved + H_TIME * d.noises[STEEPNESS] * steps
-    loosen(f, m, b.hessian, b.lags, change * curved / n, most)
+    # The share of `wander` keeps some doubt along a valley, where H is all but zero.
+    loosen(f, m, GRADIENT, b.hessian, 3 * BEND * moved * sloped + wander * curved / 100, most)
+    loosen(f, m, b.hessian, b.lags, BEND * moved * curved / n, most)
     loosen(f, m, b.lags, b.transient, LAG_DRIFT * steps, LAG_DOUBT)
-    change = BEND_B * moved + B_Q * d.noises[POSITION] * steps
-    loosen(f, m, b.transient, f.size, change * (curved + B_Q * transient), most)
+    loosen(f, m, b.transient, f.size, BEND * moved * curved / n, most)

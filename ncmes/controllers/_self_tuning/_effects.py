@@ -167,7 +167,7 @@ def _renew_resident(s: Surface, e: Estimator) -> None:
     b.constants[m, BLEND] = 1 / (1 + input_lag(s))
     for state in range(GRADIENT, b.filters.size):
         k, times = 0, 1.0
-        if state < b.rate:
+        if state < b.hessian:
             k = at_rest(state - GRADIENT)
         elif b.hessian <= state < b.lags:
             k, times = at_rest(linear + state - b.hessian), 2.0 if state < b.hessian + n else 1.0

@@ -6,7 +6,7 @@ Call `learn` in each step. Every few steps call `recentre`, and then `_selection
 from __future__ import annotations
 
 import math
-from typing import Annotated
+from typing import Annotated, Final
 
 import numpy as np
 
@@ -32,36 +32,18 @@ from ._models import (
     refine,
 )
 
-MODELS = 7
+MODELS = 7  # as many as fit into 8 kB at n = 2
 NULL = 0  # the model in which the probes have no effect
 VACANT = -1
-CALIBRATION = 5.9
-NOISE_START = 2.0
-HEAD = 0.01
-GRACE_E = 1.0
-TRIAL = 300
-TAILS = 7.72
-NOISE_RATE = 0.0498
-ALARM = 1.67
-JUMP = 1.39
-UNREST = 0.483
-PRIOR_G = 8.82
-PRIOR_H = 2.31
-PRIOR_B = 2.27
-COMMON = 1.78
-FADE = 435.0
-SURGE = 2.49
-SURE = 4.22
-CERTAIN = 30.8
-ODDS = 3.05
-GRACE = 1.05
-PRIOR_P = 1.6
-PRIOR_L = 0.7
-CREDIT = 0.0136
-RESTLESS = 0.7
-SHAPED = 9.0
-GRACE_L = 0.1
-VAGUE = 0.001
+TRIAL = 300  # readings in which a model must show what it can do
+SURE = 3.5  # the evidence on which a model is acted on: odds of about 30 to 1 [nats]
+CERTAIN = 30.0  # the most that is kept, so that a model which stops fitting soon loses it [nats]
+CREDIT = 0.007  # earned where the probes are too narrow to give evidence [nats / step]
+TAILS = 8.0  # degrees of freedom of the Student-t noise
+NOISE_RATE = 0.035  # at which its variance is learnt [1 / step]
+PRIOR = 1.7  # the variance of what is unknown, in squared usual changes of the reading
+ALARM = 1.75  # the mean of the last four residuals that shows a jump [deviations]
+SURGE = 3.0  # of the changes over their usual size, which shows that the plant has woken
 
 
 class Estimator(Record):
@@ -72,6 +54,7 @@ class Estimator(Record):
     null_drift: Drift  # NULL has its own, so that only the probes' effect counts as evidence
     misfit: Misfit
     random: Random
+    trusting: Final[bool]  # whether the first models are acted on before they have evidence
     zero: float = 0.0  # [output]
     unit: float = 0.0  # [output]
     previous: float = 0.0  # the last reading [output]
@@ -88,16 +71,16 @@ class Estimator(Record):
     errors: Scratch[Vector]  # its last residual [unit]
     spreads: Scratch[Vector]  # the variance that it expected of that [unit²]
     proof: float = 0.0  # the most evidence that the leader has had
-    tries: int = 0  # models that have entered since the leader last had that much
     wary: Short = 0  # for which all models are yet to have transients [steps]
     shaped: bool = False  # whether the leader's slopes or curvatures stand out from their doubt
-    steady: float = 1.0  # 0 after a jump of the level, and back to 1 with time
+    stride: Short = 1  # the models are corrected by one of so many readings
+    skipped: Short = 0  # readings since the last of those
     resident: Annotated[int, Indexes("trial")] = NULL  # a model that is fed from outside, if any
     calm: int = 0  # since a model last entered [steps]
     unexamined: int = 0  # since the residuals were last tested [steps]
 
 
-def estimator(n: int, random: Random) -> Estimator:
+def estimator(n: int, random: Random, *, trusting: bool = False) -> Estimator:
     """An estimator for n inputs, which knows nothing yet."""
     bank, zeros = models(MODELS, n), np.zeros(MODELS)
     return Estimator(
@@ -106,6 +89,7 @@ def estimator(n: int, random: Random) -> Estimator:
         null_drift=drift(GRADIENT),
         misfit=misfit(n),
         random=random,
+        trusting=trusting,
         trial=np.full(MODELS, VACANT),
         score=zeros,
         evidence=zeros,
@@ -135,7 +119,7 @@ def steady_state(e: Estimator, point: Vector) -> tuple[float, float]:
     b, f, m, total = e.models, e.models.filters, e.leader, 0.0
     f.row[LEVEL], f.row[SLOPE] = 1.0, 0.0
     for i in range(b.inputs):
-        f.row[GRADIENT + i], f.row[b.rate + i] = point[i], 0.0
+        f.row[GRADIENT + i] = point[i]
     for k in range(len(b.rows)):
         f.row[b.hessian + k] = point[b.rows[k]] * point[b.columns[k]] / (2 if k < b.inputs else 1)
     for k in range(b.lags):
@@ -160,6 +144,8 @@ def learn(e: Estimator, probe: Vector, square: float, reading: float) -> None:
         return
     if change > 0:
         _gauge(e, change / e.unit)
+        e.skipped = e.skipped + 1 if e.skipped + 1 < e.stride else 0
+    counts = change > 0 and e.skipped == 0
     for m in range(MODELS):
         if e.trial[m] != VACANT:
             if m != NULL:
@@ -168,9 +154,9 @@ def learn(e: Estimator, probe: Vector, square: float, reading: float) -> None:
                 pass_step(e.null_drift, b, m, True, e.unrest)
             elif e.silence < HISTORY:
                 pass_step(e.drift, b, m, m == e.leader, e.unrest)
-            if change > 0:
+            if counts:
                 _update(e, m, (reading - e.zero) / e.unit)
-    if change > 0:
+    if counts:
         _score(e)
 
 
@@ -188,8 +174,7 @@ def _gauge(e: Estimator, change: float) -> None:
     """Follow the size of the changes. If it leaps, what was learnt was of a quieter plant."""
     e.changes = min(e.changes + 1, TRIAL)
     e.activity += (min(change, 4 * e.activity) - e.activity) / min(e.changes, 16)
-    e.usual += (e.activity - e.usual) / FADE
-    e.steady += (1 - e.steady) / FADE
+    e.usual += (e.activity - e.usual) / TRIAL
     if e.activity > SURGE * e.usual:
         e.usual = e.activity
         widen_all(e)
@@ -209,7 +194,7 @@ def _update(e: Estimator, m: int, output: float) -> None:
         adapt(e.null_drift, b, m, surprise * deviation, spread + excess)
     else:
         refine(b, m)
-    rate = max(NOISE_RATE, NOISE_START / (e.changes + NOISE_START + 0.5))
+    rate = max(NOISE_RATE, 2 / (e.changes + 2))
     b.noise[m] = max(noise * (1 + rate * ((TAILS + 1) * (1 - 1 / tail) - 1)), 1e-20)
     if m == e.leader:
         adapt(e.drift, b, m, surprise * deviation, spread + excess)
@@ -221,43 +206,43 @@ def _update(e: Estimator, m: int, output: float) -> None:
 def _heed_jump(e: Estimator, surprise: float, deviation: float) -> None:
     """A few large residuals of one sign mean that the level has jumped, and so may the optimum."""
     b, residual = e.models, surprise * deviation
+    # The level stays loose for as long as the residuals stay beyond two deviations.
     unexplained = residual * residual - 4 * (deviation * deviation - e.unrest)
-    e.unrest = min(4 * e.unrest, max(UNREST * unexplained, 0.0))
+    e.unrest = clamp(unexplained * 2 / 3, 0.0, 4 * e.unrest)
     e.streak += (clamp(surprise, -3.0, 3.0) - e.streak) / 4
     if abs(e.streak) > ALARM and abs(surprise) > 2:
         size = min(abs(surprise), 30.0) * deviation
         e.streak, e.unrest = 0.0, size * size
-        curved = math.sqrt(mean_square(b, e.leader, b.hessian, b.lags))
+        # A move of the optimum that adds this much to the level adds about that to g².
+        tilt = size * math.sqrt(mean_square(b, e.leader, b.hessian, b.lags)) / b.inputs
         for m in range(1, MODELS):
-            loosen(
-                b.filters, m, GRADIENT, b.rate, JUMP * e.steady * size * curved / b.inputs, math.inf
-            )
-        e.steady *= 1 / (1 + RESTLESS)
+            loosen(b.filters, m, GRADIENT, b.hessian, tilt, math.inf)
 
 
 def _score(e: Estimator) -> None:
     for m in range(1, MODELS):
         if e.trial[m] != VACANT:
             e.trial[m] = min(e.trial[m] + 1, TRIAL)
-            grace = GRACE * (e.models.inputs + 2) + GRACE_L * lag_after(e.models, m)
-            if e.trial[m] > GRACE_E * grace or e.trial[m] == TRIAL:
-                gain = _advantage(e, m, NULL)
-                if m != e.leader:
-                    e.score[m] += _advantage(e, m, e.leader) if e.trial[m] > grace else 0.0
-                elif e.shaped and e.evidence[m] > SURE:
-                    gain += CREDIT
-                e.evidence[m] = clamp(e.evidence[m] + gain, 0.0, CERTAIN)
+            # A model that has just entered is not scored until it has had time to find its slopes.
+            grace = 1 + e.models.inputs * 2 / 3 + lag_after(e.models, m) / 10
+            gain = _advantage(e, m, NULL)
+            if m == e.leader:
+                gain += CREDIT if e.shaped and e.evidence[m] > SURE else 0.0
+            elif e.trial[m] > grace:
+                e.score[m] += _advantage(e, m, e.leader)
+            e.evidence[m] = clamp(e.evidence[m] + gain, 0.0, CERTAIN)
 
 
 def _advantage(e: Estimator, m: int, other: int) -> float:
     """The log-likelihood of the last reading under model `m`, less that under the `other`.
 
     A model gains nothing by being the vaguer one, or any would win whenever the plant surprises.
+    No one reading, which may be an outlier, makes a model more than SURE.
     """
     theirs = e.spreads[other]
-    own = min(e.spreads[m], theirs) + VAGUE * max(e.spreads[m] - theirs, 0.0)
+    own = min(e.spreads[m], theirs)
     tails = (TAILS + e.errors[other] ** 2 / theirs) / (TAILS + e.errors[m] ** 2 / own)
-    return clamp((math.log(theirs / own) + (TAILS + 1) * math.log(tails)) / 2, -ODDS, ODDS)
+    return clamp((math.log(theirs / own) + (TAILS + 1) * math.log(tails)) / 2, -SURE, SURE)
 
 
 def widen_all(e: Estimator) -> None:
@@ -272,15 +257,13 @@ def widen(e: Estimator, m: int) -> None:
     loosen(f, m, LEVEL, SLOPE, 10 * square, math.inf)
     if m == NULL:
         return
-    loosen(f, m, b.transient, f.size, PRIOR_B * square, math.inf)
-    square *= (
-        1 + PRIOR_L * (lag_before(b, m) + lag_after(b, m))
-    ) ** PRIOR_P  # a lag hides most of a steep slope
-    loosen(f, m, GRADIENT, b.rate, PRIOR_G * square, math.inf)
-    loosen(f, m, b.hessian, b.lags, PRIOR_H * square / n / n, math.inf)
+    loosen(f, m, b.transient, f.size, PRIOR * square, math.inf)
+    square *= (1 + (lag_before(b, m) + lag_after(b, m)) / 4) ** 2  # a lag hides a slope
+    loosen(f, m, GRADIENT, b.hessian, 3 * PRIOR * square, math.inf)
+    loosen(f, m, b.hessian, b.lags, PRIOR * square / n / n, math.inf)
     for k in range(b.hessian + n):  # the inputs are likely to be curved alike
         f.row[k] = 1.0 if k >= b.hessian else 0.0
-    disturb(f, m, b.hessian + n, COMMON * square / n)
+    disturb(f, m, b.hessian + n, PRIOR * square / n)
 
 
 def recentre(e: Estimator, move: Vector, steps: int) -> None:
@@ -293,12 +276,12 @@ def recentre(e: Estimator, move: Vector, steps: int) -> None:
             b.probes[i, k] -= length
     for m in range(1, MODELS):
         if e.trial[m] != VACANT:
-            shift(e.drift, b, m, m == e.leader, move, steps if is_running(e) else 0)
+            shift(e.drift, b, m, m == e.leader, move)
             if is_running(e):
                 forget(e.drift, b, m, moved, steps)
     f, square = b.filters, 0.0
     for k in range(GRADIENT, b.hessian + b.inputs):
-        f.row[k] = 0.0 if b.rate <= k < b.hessian else f.mean[e.leader, k]
+        f.row[k] = f.mean[e.leader, k]
         square += f.row[k] * f.row[k]
     doubt = variance(f, e.leader, GRADIENT, b.hessian + b.inputs)
-    e.shaped = square * square > SHAPED * doubt
+    e.shaped = square * square > 9 * doubt  # three standard errors

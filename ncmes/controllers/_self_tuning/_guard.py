@@ -8,13 +8,11 @@ from __future__ import annotations
 
 from ..._kernels import Record, Short, Vector
 from .._law import Loop, clamp
+from ._selection import MEMORY
 
-LEASH = 2.13
-TRAIL = 6.09
-WAIT = 48.9
-MARGIN = 2.68
-RETURN = 0.4
-MEMORY = 962.0
+LEASH = 2.4  # how far the centre may go while the cost rises [swing]
+MARGIN = 3.5  # the least rise or fall that counts, in usual changes of the cost
+SMOOTHING = 8.0  # the time constant of the smoothed cost [steps]
 
 
 class Guard(Record):
@@ -22,9 +20,9 @@ class Guard(Record):
     trail: Vector  # the centre, as late as the smoothed cost shows it [parameter]
     cost: float = 0.0  # smoothed [cost]
     least: float = 0.0  # that at `best` [cost]
-    worst: float = 0.0  # that from which the centre last retreated [cost]
+    worst: float = 0.0  # that which made the centre retreat, or any higher one since [cost]
     age: int = 0  # of `best` [steps]
-    leash: float = LEASH  # how far the centre may go while the cost rises [swing]
+    leash: float = LEASH  # doubled by each false alarm [swing]
     waiting: Short = 0  # at `best`, for the cost to come back [steps]
     retreats: float = 0.0  # that have brought it back, fading with time
 
@@ -32,7 +30,7 @@ class Guard(Record):
 def smooth(g: Guard, cost: float, activity: float) -> None:
     """Take in a cost. `activity` is the usual size of its changes, or 0 if that is not known."""
     if activity > 0:
-        g.cost += clamp(cost - g.cost, -8 * activity, 8 * activity) / 8
+        g.cost += clamp(cost - g.cost, -SMOOTHING * activity, SMOOTHING * activity) / SMOOTHING
     else:
         g.cost = g.least = cost
 
@@ -50,21 +48,22 @@ def watch(
     """Judge the last `steps`, and say whether going back has just brought the cost down."""
     square, fade = 0.0, min(steps / MEMORY, 1.0)
     for i in range(loop.inputs):
-        g.trail[i] += (loop.centre[i] - g.trail[i]) * steps / (steps + lag + TRAIL)
+        g.trail[i] += (loop.centre[i] - g.trail[i]) * steps / (steps + lag + SMOOTHING)
         square += ((g.trail[i] - g.best[i]) / swing[i]) ** 2
     g.retreats -= fade * g.retreats
     g.leash += fade * (LEASH - g.leash)
-    g.age = min(g.age + steps, 1000000)
+    g.age = min(g.age + steps, 2 * MEMORY)
     if g.waiting > 0:
         g.waiting -= steps
-        returned = g.cost < g.least + RETURN * (g.worst - g.least)
-        if g.waiting <= 0 or (returned and square < 0.25):
+        g.worst = max(g.worst, g.cost)
+        returned = g.cost < g.least + 0.4 * (g.worst - g.least)
+        if g.waiting <= 0:
             g.retreats += returned
             g.leash *= 1 if returned else 2
             g.waiting, g.least = 0, g.cost
             return returned
     elif square > g.leash * g.leash and g.cost > g.least + MARGIN * activity:
-        g.worst, g.waiting, g.age = g.cost, int(WAIT + 2 * lag), 0
+        g.worst, g.waiting, g.age = g.cost, int(6 * SMOOTHING + 2 * lag), 0
         go_back(g, loop)
     elif g.cost < g.least - MARGIN * activity or (g.age > MEMORY and sure):
         g.least, g.age = g.cost, 0

@@ -7,11 +7,12 @@ from typing import Final
 
 from ..._kernels import Record, Scratch, Short, Vector
 from .._law import Loop, clamp
-from ._dither import Dither, next_levels, shape
+from ._dither import Dither, next_levels, shape, useful_dwell
+from ._drift import MOST_NOISES
 from ._estimator import (
     CERTAIN,
     NULL,
-    SURE,
+    TRIAL,
     Estimator,
     is_lost,
     is_running,
@@ -20,25 +21,12 @@ from ._estimator import (
     widen_all,
 )
 from ._guard import Guard, go_back, smooth, watch
-from ._models import GRADIENT, HISTORY, lateness
+from ._models import GRADIENT, HISTORY, LEVEL, has_transients, lateness
 from ._plan import FIXED, FREE, NARROWEST, PRESSED, Plan, make_plan
-from ._selection import compete
+from ._selection import MEMORY, compete, is_weak
 
-KEEP_R = 0.01
-REACH = 1.94
-PACE_UP = 0.18
-PACE_DOWN = 0.0409
-PACE_M = 0.00495
-PACE_N = 0.00198
-STRETCH = 5.18
-STRETCH_R = 0.787
-LONGEST_DWELL = 144.0
-LATE = 0.311
-TRUST = 3.77
-CAUTION = 1.64
-PACE_R = 29.7
-WARY_R = 300.0
-PATIENCE = 1000
+REACH = 0.8  # the longest move of the centre in one plan [swing]
+SLOWDOWN = 4.0  # readings that are skipped for each sign that the fast response misleads
 
 NO_TROUBLE, NO_MODEL, RETREATED, TOO_SLOW = range(4)
 TROUBLES = (
@@ -53,7 +41,7 @@ TROUBLES = (
 
 
 class State(Record):
-    interval: Final[int]  # between plans [steps]
+    interval: Short = 1  # between plans [steps]
     hold: Final[int]  # [samples / step]
     estimator: Estimator  # of the cost
     plan: Plan
@@ -66,7 +54,9 @@ class State(Record):
     shortest: float = 0.0  # for which other outputs need a level to be held [steps]
     started: bool = False  # whether there has been a cost
     elapsed: Short = 0  # since the last plan [steps]
-    lost: Short = 0  # for which no model has fitted, up to PATIENCE [steps]
+    slowdown: Short = 0  # by which learning and probing have been slowed [steps]
+    symptom: Short = NO_TROUBLE  # the trouble that shows, which may yet pass
+    lasted: Short = 0  # for which it has shown, up to MEMORY [steps]
 
 
 def step(s: State, loop: Loop) -> None:
@@ -78,6 +68,7 @@ def step(s: State, loop: Loop) -> None:
         if may_move(s, loop):
             move_centre(s, loop)
         write_trouble(s, loop)
+        s.estimator.stride = 1 + s.slowdown
     place_probe(s, loop)
 
 
@@ -114,6 +105,8 @@ def review(s: State, loop: Loop) -> None:
         s.widest = max(s.widest, loop.amplitude[i] / s.swing[i])
     recentre(e, s.offset, s.interval)
     compete(e, s.interval)
+    # Plans cost time, and are worth most while each reading still tells much.
+    s.interval = min(1 + loop.inputs // 3 + max(e.changes, 0) // 12, 3 + loop.inputs // 2)
     if not is_running(e):
         for i in range(loop.inputs if e.silence >= HISTORY // 4 else 0):
             p.width[i], p.doubt[i] = clamp(2 * p.width[i], NARROWEST, s.widest), math.inf
@@ -129,35 +122,32 @@ def review(s: State, loop: Loop) -> None:
 
 
 def may_move(s: State, loop: Loop) -> bool:
-    """Consult the guard, and probe more slowly while there is no model to act on."""
+    """Consult the guard, and probe more slowly while the models are in doubt."""
     e, d, g = s.estimator, s.dither, s.guard
-    lag = lateness(e.models, e.leader)
-    sure = e.evidence[e.leader] > CERTAIN / 2
+    lag, sure = lateness(e.models, e.leader), e.evidence[e.leader] > CERTAIN / 2
     if is_running(e) and watch(g, loop, s.swing, e.unit * e.activity, lag, s.interval, sure):
         widen_all(e)
-        e.evidence[e.leader] *= KEEP_R
-        e.proof, d.pace = e.evidence[e.leader], max(d.pace, PACE_R)
-        e.wary = max(e.wary, int(WARY_R * g.retreats * g.retreats))
-    if is_lost(e):
-        d.pace = min(d.pace + PACE_UP * s.interval, LONGEST_DWELL)
-        if s.lost == PATIENCE:
-            go_back(g, loop)
-        return False
-    change = (PACE_M if e.misfit.found else -PACE_N) * s.interval
-    d.stretch = clamp(
-        d.stretch + change, 1.0 + STRETCH_R * g.retreats, STRETCH + STRETCH_R * g.retreats
-    )
-    d.pace = max(d.pace / (1 + PACE_DOWN * s.interval / (1 + 10 * g.retreats)), 1.0)
-    return g.waiting <= 0
+        e.proof = e.evidence[e.leader] = 0.0
+        e.wary = max(e.wary, int(TRIAL * g.retreats * g.retreats))
+    # One retreat is usual while the delay is unknown. More are a sign, and so are transients
+    # whose residuals wander: predicting one step ahead then fits the jumps, and not the rest.
+    wandering = has_transients(e.models, e.leader) * e.drift.noises[LEVEL] / MOST_NOISES[LEVEL]
+    s.slowdown = int(SLOWDOWN * (max(g.retreats - 1, 0.0) + wandering))
+    if is_weak(e):
+        d.longest = min(d.longest + s.interval / 6, 2 * HISTORY)
+    else:
+        d.longest = max(d.longest / (1 + s.interval / 32), 1.0)
+    if s.symptom == NO_MODEL and s.lasted == MEMORY:
+        go_back(g, loop)
+    return not is_lost(e) and g.waiting <= 0
 
 
 def move_centre(s: State, loop: Loop) -> None:
-    """Take as much of the planned step as the lag and the evidence allow."""
+    """Take as much of the planned step as the lag allows."""
     e, p, square = s.estimator, s.plan, 0.0
     for i in range(loop.inputs):
         square += p.step[i] * p.step[i]
-    share = s.interval / (s.interval + lateness(e.models, e.leader) * LATE)
-    share *= min((e.evidence[e.leader] - SURE) / TRUST, 1.0) / (1 + CAUTION * s.guard.retreats)
+    share = s.interval / (s.interval + lateness(e.models, e.leader) / 4)
     share /= max(math.sqrt(square) / (REACH * s.widest), 1.0)
     for i in range(loop.inputs):
         most = s.interval * rate_limit(s, loop, i) / 2  # the other half is for probing
@@ -166,11 +156,16 @@ def move_centre(s: State, loop: Loop) -> None:
 
 
 def place_probe(s: State, loop: Loop) -> None:
-    e, d, travel = s.estimator, s.dither, s.shortest
-    for i in range(loop.inputs):
-        travel = max(travel, 2 * s.plan.width[i] * s.swing[i] / rate_limit(s, loop, i))
-    next_levels(d, e.models, e.leader, is_lost(e) and e.proof < SURE + TRUST, travel)
-    shape(d, s.plan, s.widest)
+    e, d = s.estimator, s.dither
+    d.wait -= 1
+    if d.wait <= 0:
+        blind = is_lost(e) and e.proof < CERTAIN / 3  # the leader's lags mean nothing
+        dwell = 0.0 if blind else useful_dwell(e)
+        dwell = max(dwell + s.slowdown * (2 + dwell / 2), s.shortest)
+        for i in range(loop.inputs):
+            dwell = max(dwell, 2 * s.plan.width[i] * s.swing[i] / rate_limit(s, loop, i))
+        next_levels(d, dwell, blind)
+    shape(d, s.plan)
     for i in range(loop.inputs):
         swing = clamp(d.offset[i] * s.swing[i], -loop.amplitude[i], loop.amplitude[i])
         goal = clamp(loop.centre[i] + swing, loop.low[i], loop.high[i])
@@ -179,16 +174,19 @@ def place_probe(s: State, loop: Loop) -> None:
 
 
 def write_trouble(s: State, loop: Loop) -> None:
-    """Write the lag and any trouble. The `hold` that is advised brings the lag to ten steps."""
-    e, lost = s.estimator, is_lost(s.estimator)
+    """Write the lag, and a trouble that has lasted. The advised `hold` leaves a lag of 10 steps."""
+    e, symptom = s.estimator, NO_TROUBLE
     lag = lateness(e.models, e.leader)
-    s.lost = min(s.lost + s.interval, PATIENCE) if lost and is_running(e) else 0
-    loop.trouble, loop.advice = NO_TROUBLE, 10.0 * s.hold
-    if not lost:
+    if not is_lost(e):
         loop.response_time = int(lag + 0.5)
-    if s.lost == PATIENCE:
-        loop.trouble = NO_MODEL
-    elif s.guard.retreats > 1.5:
-        loop.trouble = RETREATED
-    elif not lost and lag > 1.5 * HISTORY:
-        loop.trouble, loop.advice = TOO_SLOW, float(int(lag / 10) * s.hold)
+    if s.guard.retreats > 1.5:
+        symptom = RETREATED
+    elif is_lost(e):
+        symptom = NO_MODEL if is_running(e) else NO_TROUBLE
+    elif lag > 1.5 * HISTORY:
+        symptom = TOO_SLOW
+    s.lasted = min(s.lasted + s.interval, MEMORY) if symptom == s.symptom else 0
+    s.symptom = symptom
+    # A wrong model may lead for a TRIAL, and noise may hide the right one for longer.
+    loop.trouble = symptom if s.lasted >= (MEMORY if symptom == NO_MODEL else TRIAL) else NO_TROUBLE
+    loop.advice = float(max(int(lag / 10) if symptom == TOO_SLOW else 0, 10) * s.hold)

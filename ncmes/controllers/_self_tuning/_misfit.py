@@ -14,7 +14,7 @@ from ..._kernels import Matrix, Record, Vector
 from ._models import HISTORY, Models, earlier
 
 KEEP = 1 - 1 / (2 * HISTORY)  # of the sums in each step
-SIGNIFICANT = 3.47  # deviations; chance passes it at some delay in under 1 % of tests
+SIGNIFICANT = 3.3  # deviations; chance passes it at some delay in under 1 % of tests
 
 
 class Misfit(Record):

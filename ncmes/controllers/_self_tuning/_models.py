@@ -6,7 +6,7 @@
     w = F z                            F is a lag of first order
     y = level + F (gᵀ z + ½ zᵀ H z) + bᵀ (v - z) + cᵀ (z - w)
 
-All count in swings from the models' origin. The level has a slope in time, and g has a rate. The
+All count in swings from the models' origin. The level has a slope in time. The
 transients b and c vanish at rest, and only some models have them. A Kalman filter learns all of
 these, and the three constants of the lags by linearising about their estimates.
 """
@@ -25,7 +25,8 @@ from ._kalman import Filters, filters
 LEVEL, SLOPE, GRADIENT = range(3)  # where these lie in θ; the rest depends on n
 # The constants of the lags, each 1 for none: z'' = PULL (v - z) - DRAG z', and w' = BLEND (z - w).
 PULL, DRAG, BLEND, CONSTANTS = range(4)
-SLOWEST = 0.005  # of each constant, which is a lag of 200 steps
+SLOWEST = 0.008  # of each constant, which is a lag of about twice HISTORY
+DAMPING = 0.16  # twice the least damping ratio of z; with less, a model would mimic a hum
 FASTEST = 1.15  # so that "none" lies inside the range; z is stable up to 4/3
 HISTORY = 64  # probes that are remembered, which bounds the delay; a power of two
 COUPLED_INPUTS = 12  # beyond them H is diagonal, or else the time of a step would grow as n⁴
@@ -35,8 +36,7 @@ class Models(Record):
     """Several models, each with a row in every array."""
 
     inputs: Final[Size]  # n
-    rate: Final[Size]  # where the gradient's rate starts in θ
-    hessian: Final[Size]  # where the entries of H start, its diagonal first
+    hessian: Final[Size]  # where the entries of H start in θ, its diagonal first
     lags: Final[Size]  # where the corrections to minus the logarithms of the constants start
     transient: Final[Size]  # where b starts, and after it c
     rows: Final[Integers]  # of the entries of H
@@ -61,11 +61,10 @@ def models(count: int, n: int) -> Models:
     """`count` blank models with n inputs."""
     below = np.tril_indices(n if n <= COUPLED_INPUTS else 0, -1)
     rows, columns = (np.r_[np.arange(n), index] for index in below)
-    hessian = GRADIENT + 2 * n
+    hessian = GRADIENT + n
     transient = hessian + rows.size + CONSTANTS
     return Models(
         inputs=n,
-        rate=GRADIENT + n,
         hessian=hessian,
         lags=transient - CONSTANTS,
         transient=transient,
@@ -144,7 +143,7 @@ def expected(b: Models, m: int) -> float:
     for p in range(CONSTANTS):
         f.row[b.lags + p] = b.effects[m, p]
     for i in range(n):
-        f.row[GRADIENT + i], f.row[b.rate + i] = b.lagged[m, i], 0.0
+        f.row[GRADIENT + i] = b.lagged[m, i]
         f.row[b.transient + i] = b.probes[i, at] - b.position[m, i]
         f.row[b.transient + n + i] = b.position[m, i] - b.lagged[m, i]
         passed = f.mean[m, b.transient + n + i] - f.mean[m, b.transient + i]
@@ -164,7 +163,8 @@ def refine(b: Models, m: int) -> None:
     f, n = b.filters, b.inputs
     for p in range(CONSTANTS):
         old = b.constants[m, p]
-        new = clamp(times_exp(old, -f.mean[m, b.lags + p]), SLOWEST, FASTEST)
+        least = DAMPING * math.sqrt(b.constants[m, PULL]) if p == DRAG else SLOWEST
+        new = clamp(times_exp(old, -f.mean[m, b.lags + p]), least, FASTEST)
         change = 2 * (old - new) / (old + new)
         b.constants[m, p], f.mean[m, b.lags + p] = new, 0.0
         b.offset[m] += change * b.effects[m, p]

@@ -11,16 +11,11 @@ from .._linear_algebra import diagonalise
 from ._kalman import variance
 from ._models import GRADIENT, Models, curvature
 
-WIDTH = 0.998
-WIDTH_G = 0.249
-WIDTH_H = 0.153
-STEP_H = 0.713
-STEP_G = 0.91
-STEP_MEAN = 0.136
-NARROWEST = 1e-3
-TOTAL = 1.11
-PIN = 1.61
-SWEEPS = 3
+WIDTH = 1.1  # of a probe, in standard errors of the optimum; about 1 makes both cost as much
+TOTAL = 0.9  # the most length of the widths together [swing]
+NARROWEST = 1e-3  # [swing]
+VISIBLE = 4.0  # the rise of the cost that a test of the curvature is to cause [noise deviations]
+SWEEPS = 3  # of Jacobi's method, which is enough for a step
 FREE, PRESSED, FIXED = range(3)  # an input may be pressed on a bound, or lie between equal ones
 
 
@@ -37,6 +32,7 @@ class Plan(Record):
     curvature: Scratch[Matrix]  # H, and then its eigenvalues [unit / swing²]
     axes: Matrix  # its eigenvectors, as columns
     width: Vector  # of the probes along each [swing]
+    visible: Vector  # a width at which the curvature stands out from the noise [swing]
     doubt: Vector  # of the optimum along each [swing]
 
 
@@ -52,6 +48,7 @@ def plan(n: int) -> Plan:
         curvature=np.eye(n),
         axes=np.eye(n),
         width=np.full(n, TOTAL / math.sqrt(n)),
+        visible=np.full(n, TOTAL / math.sqrt(n)),
         doubt=np.full(n, np.inf),
     )
 
@@ -59,10 +56,9 @@ def plan(n: int) -> Plan:
 def make_plan(p: Plan, b: Models, m: int, lost: bool, widest: float) -> None:
     """Find the damped Newton step of model `m`, and how widely to probe along each axis."""
     f, n = b.filters, b.inputs
-    mean, total = 0.0, 0.0
+    total = 0.0
     for i in range(n):
         p.step[i] = 0.0
-        mean += abs(curvature(b, m, i, i) + p.bend[i, i]) / n
         for j in range(n):  # an input that is not free becomes an axis of its own
             coupled = i == j or p.freedom[i] + p.freedom[j] == FREE
             p.curvature[i, j] = curvature(b, m, i, j) + p.bend[i, j] if coupled else 0.0
@@ -77,20 +73,23 @@ def make_plan(p: Plan, b: Models, m: int, lost: bool, widest: float) -> None:
         for k in range(len(b.rows)):
             product = p.axes[b.rows[k], a] * p.axes[b.columns[k], a]
             f.row[b.hessian + k] = product if k < n else 2 * product
-        slope_doubt = math.sqrt(variance(f, m, GRADIENT, b.rate) + max(added, 0.0))
+        slope_doubt = math.sqrt(variance(f, m, GRADIENT, b.hessian) + max(added, 0.0))
         curved_doubt = math.sqrt(variance(f, m, b.hessian, b.lags) + p.bend_variance)
-        damped = abs(curved) + STEP_H * curved_doubt + STEP_G * slope_doubt + STEP_MEAN * mean
+        # Doubt shortens the step: by a slope of one standard error, to under a swing.
+        damped = abs(curved) + curved_doubt / 2 + slope_doubt
         p.damped[a] = 0.0 if p.freedom[a] == FIXED else damped
         if p.freedom[a] == FREE:
-            sure = curved - WIDTH_H * curved_doubt
-            p.doubt[a] = slope_doubt / sure if sure > 0 else math.inf
-            width = (WIDTH * slope_doubt + WIDTH_G * abs(slope)) / sure if sure > 0 else widest
+            p.doubt[a] = slope_doubt / curved if curved > 0 else math.inf
+            width = WIDTH * (slope_doubt + abs(slope) / 3) / curved if curved > 0 else widest
             for i in range(n):
                 p.step[i] -= slope / damped * p.axes[i, a]
         else:  # there a probe costs in proportion to its width, and only the slope's sign matters
-            p.doubt[a], width = 0.0, (PIN * slope_doubt) ** 2 / (slope * slope + slope_doubt**2 / 9)
+            p.doubt[a], width = 0.0, 2.5 * slope_doubt**2 / (slope * slope + slope_doubt**2 / 9)
         width = widest if lost else min(max(width, NARROWEST), widest)
         p.width[a] = 0.0 if p.freedom[a] == FIXED else width
         total += p.width[a] * p.width[a]
     for a in range(n):
         p.width[a] /= max(math.sqrt(total) / (TOTAL * widest), 1.0)
+        square = 2 * VISIBLE * math.sqrt(b.noise[m]) / (abs(p.curvature[a, a]) + 1e-30)
+        visible = math.sqrt(min(square, widest * widest) / n) if p.freedom[a] == FREE else 0.0
+        p.visible[a] = max(p.width[a], visible)

@@ -12,10 +12,11 @@ from .._law import Loop, clamp
 from ._estimator import NULL, is_lost, is_running
 from ._guard import accept
 from ._lagrangian import narrow
-from ._law import REACH, State, rate_limit
+from ._law import State, rate_limit
 from ._limits import OUTAGE, Limit, Limits, allow, is_safe, known_lag, limits, overshoot, project
 from ._models import HISTORY
 
+REACH = 2.0  # of a move that the outputs have yet to show [swing]
 QUARANTINE = 256  # for which the centre waits after an outage, which it may have caused [steps]
 CRAWL = 0.01  # of the centre while an output has no model, unless it has much room [swing / step]
 STILL = 0.25  # the same while its reading stands still within its limits [swing / step]

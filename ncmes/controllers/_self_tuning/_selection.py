@@ -5,11 +5,9 @@ from __future__ import annotations
 import math
 
 from .._random import random_sign, random_uniform
-from ._drift import NOISES
+from ._drift import LAG_DOUBT, MOST_NOISES, NOISES
 from ._estimator import (
-    CALIBRATION,
     CERTAIN,
-    HEAD,
     MODELS,
     NULL,
     SURE,
@@ -39,34 +37,17 @@ from ._models import (
     settle,
 )
 
-WIN = 14.0
-WIN0 = 1.84
-LOSE = 11.6
-SIMPLE = 3.15
-PRIOR_R = 0.153
-PRIOR_S = 0.000151
-LONGEST_LAG = 35.8
-FIRST_LAG = 4.36
-CALM = 845.0
-BUSY = 2.23
-YOUTH = 115.0
-P_DELAY = 0.561
-PRUNE = 2.0
-STICKY = 10.0
-WARY = 1000.0
-TRIES = 1.0
-RENT = 1.0
-PRUNE_AGE = 40.0
-P_FAR = 0.3
-LAG0 = 0.183
-SIMPLE_D = 2.0
+MEMORY = 1000  # after which a finding is due to be tested again [steps]
+DECISIVE = 12.0  # the lead that unseats a proven leader, or the deficit that ends a trial [nats]
+PARSIMONY = 2.0  # held against a delay or a change of leader, and twice against transients [nats]
+LAGS = 5.0  # the first models have lags of 0, this, and its square [steps]
 RESIDENCE = 5.0  # the head start of the resident model, which has the longer memory [nats]
 
 
 def compete(e: Estimator, steps: int) -> None:
     """After so many `steps`: let the best model lead, drop those that lost, and try another."""
     if e.leader == NULL:
-        if e.changes >= CALIBRATION:
+        if e.changes >= 2:
             _begin(e)
     elif not 1e-9 < e.activity < 1e4:  # its square would soon leave the range of singles
         e.leader, e.changes = NULL, -1
@@ -74,16 +55,25 @@ def compete(e: Estimator, steps: int) -> None:
             e.trial[m] = VACANT
     elif is_running(e):
         running = _elect(e)
-        e.calm, e.unexamined = min(e.calm + steps, 1000000), min(e.unexamined + steps, HISTORY)
+        e.calm, e.unexamined = min(e.calm + steps, 2 * MEMORY), min(e.unexamined + steps, HISTORY)
         e.wary = max(e.wary - steps, 0)
-        searching = is_lost(e) or e.changes < YOUTH
+        young, far = e.changes < 2 * HISTORY, lateness(e.models, e.leader) > HISTORY
+        searching = is_lost(e) or young or far
         if searching or e.unexamined >= HISTORY // 2:
             e.unexamined = 0
             examine(e.misfit)
             _simplify(e)
-        room = MODELS - 1 if searching else BUSY if e.misfit.found else 2 if e.calm > CALM else 0
+        # Each model takes time, so few run beside a leader that nothing speaks against.
+        coloured = e.drift.noises[LEVEL] > MOST_NOISES[LEVEL] / 2
+        suspect = e.misfit.found or is_weak(e) or coloured
+        room = MODELS - 1 if searching else 3 if suspect else 2 if e.calm > MEMORY else 0
         if running < room or (searching and e.misfit.found and not _is_tried(e, e.misfit.delay)):
             _challenge(e)
+
+
+def is_weak(e: Estimator) -> bool:
+    """Whether the leader has so little evidence that the search for a better one must go on."""
+    return is_lost(e) or e.evidence[e.leader] < 2.5 * SURE
 
 
 def _begin(e: Estimator) -> None:
@@ -94,23 +84,22 @@ def _begin(e: Estimator) -> None:
     resize(f, NULL, 0)
     resize(f, NULL, GRADIENT)
     loosen(f, NULL, LEVEL, SLOPE, 10.0, math.inf)
-    loosen(f, NULL, SLOPE, GRADIENT, PRIOR_S, math.inf)
+    loosen(f, NULL, SLOPE, GRADIENT, 1e-4, math.inf)
     b.noise[NULL], e.trial[NULL], e.leader, e.proof = 0.5, 0, 1, 0.0
     for m in range(1, MODELS):
-        lag = 0.0 if m == 1 else FIRST_LAG if m <= 4 else FIRST_LAG * FIRST_LAG
-        b.delay[m] = 0
-        _set_lags(e, m, lag if m == 2 or m == 5 else 0.0, 0.0 if m == 2 or m == 5 else lag)
-        _enter(e, m, NULL, m == 4 or m == 6)
-        b.noise[m], e.evidence[m] = PRIOR_R, HEAD
+        lag = 0.0 if m == 1 else LAGS if m <= 4 else LAGS * LAGS
+        before = lag if m in (2, 5) else 0.0
+        _set_dynamics(e, m, 0, before, lag - before)
+        _enter(e, m, NULL, m in (4, 6))
+        e.evidence[m] = 2.5 * SURE if e.trusting else 0.0
     clear(e.misfit)
 
 
 def _elect(e: Estimator) -> int:
     """Return the number of models that go on, NULL aside."""
     b, best = e.models, e.leader
-    if e.evidence[best] >= e.proof:
-        e.proof, e.tries = e.evidence[best], 0
-    margin = WIN0 + WIN * e.proof / CERTAIN * e.trial[best] / TRIAL + TRIES * math.log(1 + e.tries)
+    e.proof = max(e.proof, e.evidence[best])
+    margin = PARSIMONY + DECISIVE * e.proof / CERTAIN * e.trial[best] / TRIAL
     most = margin - _complexity(e, best)
     for m in range(1, MODELS):
         merit = e.score[m] - _complexity(e, m)
@@ -129,9 +118,10 @@ def _elect(e: Estimator) -> int:
         e.score[m] -= lead
         if m == e.resident:
             e.score[m] = max(e.score[m], -RESIDENCE)
-        elif m != best and e.trial[m] >= TRIAL and e.score[m] > RENT:
-            e.trial[m], e.score[m] = TRIAL // 2, e.score[m] - RENT
-        elif m != best and (e.score[m] < -LOSE or e.trial[m] >= TRIAL):
+        elif m != best and e.trial[m] >= TRIAL and e.score[m] > 1:
+            # It stays for as long as it goes on gaining.
+            e.trial[m], e.score[m] = TRIAL // 2, e.score[m] - 1
+        elif m != best and (e.score[m] < -DECISIVE or e.trial[m] >= TRIAL):
             e.trial[m], e.score[m] = VACANT, 0.0
         running += e.trial[m] != VACANT
     return running
@@ -140,11 +130,12 @@ def _elect(e: Estimator) -> int:
 def _simplify(e: Estimator) -> None:
     """Drop the leader's transients if they might be chance, since they call for slow probes."""
     b, m = e.models, e.leader
-    if m != e.resident and has_transients(b, m) and e.trial[m] > PRUNE_AGE:
+    if m != e.resident and has_transients(b, m) and e.trial[m] > HISTORY // 2:
+        # Chance gives a χ² of 2n, and more where the residuals are not quite white.
         excess = significance(b.filters, m, b.transient) / (2 * b.inputs + 3)
-        if excess > STICKY:
-            e.wary = int(WARY)
-        elif excess < PRUNE and e.wary == 0:
+        if excess > DECISIVE:
+            e.wary = max(e.wary, MEMORY)
+        elif excess < PARSIMONY and e.wary == 0:
             prune(b.filters, m, b.transient)
 
 
@@ -153,60 +144,66 @@ def _complexity(e: Estimator, m: int) -> float:
     b = e.models
     if m == e.resident:
         return -RESIDENCE
-    return (SIMPLE if e.wary == 0 else -SIMPLE) * has_transients(b, m) + SIMPLE_D * (b.delay[m] > 0)
+    return PARSIMONY * ((2 if e.wary == 0 else -2) * has_transients(b, m) + (b.delay[m] > 0))
 
 
 def _challenge(e: Estimator) -> None:
     """Put a model with other dynamics in a vacant place, or else in that of the worst."""
-    b, leader, m, least = e.models, e.leader, NULL, math.inf
+    b, m, least = e.models, NULL, math.inf
     for k in range(1, MODELS):
         score = -math.inf if e.trial[k] == VACANT else e.score[k]
-        if k != leader and k != e.resident and score < least:
+        if k != e.leader and k != e.resident and score < least:
             m, least = k, score
-    transients, draw = random_sign(e.random) > 0, random_uniform(e.random)
-    lag = LONGEST_LAG ** random_uniform(e.random)
-    before, after = lag_before(b, leader), lag_after(b, leader)
-    b.delay[m] = b.delay[leader]
-    if (
-        (e.misfit.found or is_lost(e))
-        and not _is_tried(e, e.misfit.delay)
-        and (random_uniform(e.random) < P_DELAY or least > -math.inf)
-    ):
-        b.delay[m], before, after, transients = e.misfit.delay, 0.0, 0.0, False
-    elif is_lost(e) or random_uniform(e.random) < P_FAR:
-        b.delay[m] = (
-            0 if random_sign(e.random) > 0 else e.misfit.delay if is_lost(e) else b.delay[m]
-        )
+    found, share = e.misfit.delay, random_uniform(e.random)
+    if (e.misfit.found or is_lost(e)) and not _is_tried(e, found):
+        transients = False
+        _set_dynamics(e, m, found, 0.0, 0.0)
+    elif e.misfit.found and random_uniform(e.random) < 0.4:  # behind lags, its peak comes late
+        transients, delay = False, int(found * (1 - share / 2))
+        before = (found - delay + 1) * random_uniform(e.random)
+        _set_dynamics(e, m, delay, before, found - delay + 1 - before)
+    elif is_lost(e) or share < 0.3:  # anywhere
+        transients, lag = random_sign(e.random) > 0, _random_lag(e)
+        delay = 0 if random_sign(e.random) > 0 else found if is_lost(e) else b.delay[e.leader]
         before = lag if random_sign(e.random) > 0 else 0.0
-        after = lag - before
-    elif draw < 0.25:
-        after, transients = lag, True
-    elif draw < 0.55:
-        before, after = after, before
-        transients &= has_transients(b, leader)
-    elif draw < 0.75:  # a part of the lag may be a delay, or the other way round
-        share = random_uniform(e.random)
-        total = b.delay[m] + before + after
-        b.delay[m] = max(min(int(min(1.5 * share, 1.0) * total + 0.5), HISTORY - 2), 0)
-        rest = max(total - b.delay[m], 0.0)
-        before = rest if before > after else 0.0
-        after, transients = rest - before, has_transients(b, leader)
+        _set_dynamics(e, m, delay, before, lag - before)
     else:
-        before = -1.0
-    _set_lags(e, m, max(before, 0.0), after)
-    if before < 0:
-        for p in range(CONSTANTS):
-            b.constants[m, p] = b.constants[leader, p]
-    _enter(e, m, NULL if is_lost(e) else leader, transients or e.wary > 0)
-    e.tries = min(e.tries + 1, 1000000)
+        transients = _vary_leader(e, m)
+    _enter(e, m, NULL if is_lost(e) else e.leader, transients or e.wary > 0)
+
+
+def _vary_leader(e: Estimator, m: int) -> bool:
+    """Give model `m` dynamics near the leader's, and say whether it is to have transients."""
+    b, kind = e.models, int(4 * random_uniform(e.random))
+    delay, before, after = b.delay[e.leader], lag_before(b, e.leader), lag_after(b, e.leader)
+    if kind == 0:  # a slow part behind the one that has been found
+        _set_dynamics(e, m, delay, before, _random_lag(e))
+        return True
+    if kind == 1:  # the lag on the other side of the cost
+        _set_dynamics(e, m, delay, after, before)
+        return has_transients(b, e.leader) and random_sign(e.random) > 0
+    if kind == 2:  # a part of the lag may be a delay, or the other way round
+        total = delay + before + after
+        delay = min(int(min(1.5 * random_uniform(e.random), 1.0) * total + 0.5), HISTORY - 2)
+        rest = max(total - delay, 0.0)
+        _set_dynamics(e, m, delay, rest * (before > after), rest * (before <= after))
+        return has_transients(b, e.leader)
+    b.delay[m] = delay  # the same, with fresh doubt
+    for p in range(CONSTANTS):
+        b.constants[m, p] = b.constants[e.leader, p]
+    return random_sign(e.random) > 0
+
+
+def _random_lag(e: Estimator) -> float:
+    """Even in its logarithm, from 1 to half of HISTORY. A model refines it [steps]."""
+    return math.exp(math.log(HISTORY / 2) * random_uniform(e.random))
 
 
 def keep_resident(e: Estimator, lag: float) -> None:
     """Unless there is one, put a model with this `lag` after the cost in a place of its own."""
     if e.resident == NULL:
         e.resident = MODELS - 1 if e.leader != MODELS - 1 else 1
-        e.models.delay[e.resident] = e.models.delay[e.leader]
-        _set_lags(e, e.resident, 0.0, lag)
+        _set_dynamics(e, e.resident, e.models.delay[e.leader], 0.0, lag)
         _enter(e, e.resident, e.leader, True)
 
 
@@ -221,10 +218,10 @@ def _is_tried(e: Estimator, delay: int) -> bool:
     return tried
 
 
-def _set_lags(e: Estimator, m: int, before: float, after: float) -> None:
+def _set_dynamics(e: Estimator, m: int, delay: int, before: float, after: float) -> None:
     b = e.models
     b.constants[m, PULL], b.constants[m, BLEND] = 1 / (1 + before), 1 / (1 + after)
-    b.constants[m, DRAG] = 1.0
+    b.constants[m, DRAG], b.delay[m] = 1.0, min(max(delay, 0), HISTORY - 2)
 
 
 def _enter(e: Estimator, m: int, source: int, transients: bool) -> None:
@@ -233,7 +230,7 @@ def _enter(e: Estimator, m: int, source: int, transients: bool) -> None:
     copy_filter(f, m, source)
     resize(f, m, b.lags)
     resize(f, m, f.size if transients else b.transient)
-    loosen(f, m, b.lags, b.transient, LAG0, math.inf)
+    loosen(f, m, b.lags, b.transient, LAG_DOUBT, math.inf)
     widen(e, m)
     oldest = int(min(5 * (lag_before(b, m) + lag_after(b, m)) + 1, HISTORY - 1 - b.delay[m]))
     settle(b, m, oldest)
