@@ -109,7 +109,12 @@ def _descent(cost: Any, controller: Any, periods: int) -> np.ndarray | None:
     for finer in (1, 50):
         with contextlib.suppress(ValueError):
             step = (describe(controller).step_size or 0) / finer
-            path = analysis.gradient_descent(cost, controller.x0, step, periods * finer)
+            path = np.array([controller.x0])
+            for _ in range(finer):
+                more = analysis.gradient_descent(cost, path[-1], step, periods)
+                path = np.r_[path, more[1:]]
+                if np.allclose(more[0], more[-1], rtol=1e-12, atol=0):  # it has come to rest
+                    break
             if max(map(cost, path)) <= cost(path[0]) + 1e-9:
                 return path
     return None

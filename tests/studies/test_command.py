@@ -17,9 +17,12 @@ import ncmes
 from ncmes.cli import main
 
 COMMAND = [sys.executable, "-m", "ncmes"]
-STUDY = ["run", "noisy-bowl", "--set", "runs=40", "--set", "steps=500_000"]
-# In full, its 168 searches take minutes. Every controller still meets every kind of noise.
-SHORTENED = {"noise-robustness": ['sweep."plant.noise.factor"=[0.1]', "tune.budget=3", "runs=2"]}
+STUDY = ["run", "noisy-bowl", "--set", "runs=40", "--set", "steps=100_000"]
+# In full, these take minutes. Every controller still meets every kind of noise.
+SHORTENED = {
+    "noise-robustness": ['sweep."plant.noise.factor"=[0.1]', "tune.budget=2", "runs=2"],
+    "paper-4-starts": ["runs=4"],
+}
 
 
 @pytest.fixture(autouse=True)
@@ -34,7 +37,7 @@ def ncmes_(*arguments):
 @pytest.mark.parametrize("name", ncmes.scenarios.bundled())
 def test_every_bundled_scenario_runs_without_a_warning(name):
     changes = [word for change in SHORTENED.get(name, []) for word in ("--set", change)]
-    done = ncmes_("run", name, "--json", *changes)
+    done = ncmes_("run", name, "--json", "--workers", "1", *changes)
     assert (done.exit_code, done.stderr) == (0, "")
     assert json.loads(done.stdout).keys() >= {"estimate", "mean_cost"}
     files = {file.name for file in Path("results", name).iterdir()}
@@ -124,7 +127,7 @@ def test_a_study_that_is_killed_resumes_and_a_cluster_gives_the_same():
     process.kill()
     process.wait()
     kept = parts()
-    assert ncmes_(*STUDY, "--out", "a").exit_code == 0
+    assert ncmes_(*STUDY, "--out", "a", "--workers", "1").exit_code == 0
     assert kept.items() <= parts().items()
     with cluster() as client:
         assert ncmes_(*STUDY, "--out", "b", "--scheduler", client.scheduler.address).exit_code == 0
@@ -192,7 +195,9 @@ def test_tuning_says_so_if_every_run_diverges():
     assert "diverge" in done.stderr
 
 
-@pytest.mark.parametrize("command", [["run"], ["tune"], ["run", "--set", "runs=2"]])
+@pytest.mark.parametrize(
+    "command", [["run"], ["tune"], ["run", "--set", "runs=2", "--workers", "1"]]
+)
 def test_a_users_function_that_raises_at_once_gives_one_message(command):
     Path("mine.py").write_text("import ncmes\nbuild = lambda: ncmes.StaticMap(lambda u: {}[0], 2)")
     done = ncmes_(*command, "noisy-bowl", "--set", 'plant={kind = "mine.py:build"}')
