@@ -1,6 +1,6 @@
 """How often a failing loop says so, and a healthy one: ``python benchmarks/diagnosis.py``.
 
-The diagnosis was developed on seeds below 200,000. ``--only`` chooses the tables.
+The diagnosis was developed on seeds below 500,000. ``--only`` chooses the tables.
 """
 
 from __future__ import annotations
@@ -144,7 +144,7 @@ def overhead() -> None:
 def main() -> None:
     parser = argparse.ArgumentParser(description=__doc__)
     parser.add_argument("--only", choices=["detection", "conditioner", "overhead"])
-    parser.add_argument("--seeds", type=int, nargs=2, default=[200_000, 200_400])
+    parser.add_argument("--seeds", type=int, nargs=2, default=[500_000, 501_000])
     parser.add_argument("--laws", nargs="+", choices=LAWS, default=list(LAWS))
     parser.add_argument("--verbose", action="store_true", help="list each wrong verdict")
     parser.add_argument("--serve", choices=["with", "without"], help=argparse.SUPPRESS)
