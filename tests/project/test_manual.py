@@ -9,10 +9,15 @@ from pathlib import Path
 
 import pytest
 from c_programs import run
+from click.testing import CliRunner
 from tank import build_tank
+
+from ncmes.cli import main
 
 ROOT = Path(__file__).parents[2]
 PAGES = [ROOT / "README.md", *sorted((ROOT / "docs").glob("*.md"))]
+# The wind farm has a test of its own.
+EXAMPLES = sorted(file for file in ROOT.glob("examples/*.py") if file.stem != "yaw_steering")
 
 
 @pytest.fixture(autouse=True)
@@ -25,6 +30,15 @@ def succeeds(*command):
     done = subprocess.run(command, capture_output=True, text=True, check=False)
     assert done.returncode == 0, done.stdout + done.stderr
     return done.stdout
+
+
+def carry_out(line):
+    """Our own command runs in this process unless it needs a shell, which spares its imports."""
+    if re.fullmatch(r"ncmes [\w .,=/-]+", line):
+        done = CliRunner().invoke(main, line.split()[1:], catch_exceptions=False)
+        assert done.exit_code == 0, done.output
+    else:
+        succeeds("bash", "-ec", line)
 
 
 @pytest.mark.filterwarnings("ignore")
@@ -51,7 +65,8 @@ def test_page(page, monkeypatch):
         elif language == "c":
             run("gcc", "-std=c99", "-Wall", "-Werror", "-Ifirmware", "-xc", "-c", "-", text=code)
         elif language == "sh" and not code.startswith("python3 -m venv"):  # .ci/run runs those
-            succeeds("bash", "-ec", code)
+            for line in code.splitlines():
+                carry_out(line)
     plt.close("all")
 
     for link, anchor in re.findall(r"\]\((?!https?:)([^)#\s]*)#?([^)\s]*)\)", text):
@@ -62,7 +77,7 @@ def test_page(page, monkeypatch):
             assert anchor in [re.sub(r"[^\w -]", "", h).lower().replace(" ", "-") for h in headings]
 
 
-@pytest.mark.parametrize("example", sorted((ROOT / "examples").glob("*.py")), ids=lambda f: f.name)
+@pytest.mark.parametrize("example", EXAMPLES, ids=lambda file: file.name)
 def test_example(example):
     printed = succeeds(sys.executable, example)
     assert printed or "(ncmes.Controller)" in example.read_text(encoding="utf-8")
