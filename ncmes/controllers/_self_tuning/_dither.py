@@ -26,7 +26,7 @@ class Dither(Record):
     resting: bool = False  # whether 0 stands in for them, which shows the curvature
     testing: bool = False  # whether they are wide and long enough to show a wrong model
     wait: Short = 0  # until they change [steps]
-    longest: float = 1.0  # that they are held in search of a slow response [steps]
+    longest: float = 1.0  # twice the most that they are held in search of a slow response [steps]
     along: Scratch[Vector]  # the probe along each axis [swing]
     offset: Scratch[Vector]  # the probe, from the centre [swing]
 
@@ -47,8 +47,8 @@ def useful_dwell(e: Estimator) -> float:
 
 def next_levels(d: Dither, dwell: float, lost: bool) -> None:
     """Draw levels, and hold them for about `dwell` steps or more."""
-    # Each octave up to `longest` gets an equal share of the time.
-    dwell = max(dwell, min(1 / random_uniform(d.random), d.longest) / 2)
+    # Each of the three octaves below `longest` gets an equal share of the time.
+    dwell = max(dwell, min(max(d.longest / 8, 1.0) / random_uniform(d.random), d.longest) / 2)
     d.testing = random_uniform(d.random) < TESTS
     dwell *= LONGER if d.testing else 1.0
     d.wait = max(int(min(dwell, 1e6) * (0.5 + random_uniform(d.random)) + 0.5), 1)

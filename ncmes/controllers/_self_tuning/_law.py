@@ -26,7 +26,7 @@ from ._plan import FIXED, FREE, NARROWEST, PRESSED, Plan, make_plan
 from ._selection import MEMORY, compete, is_weak
 
 REACH = 0.8  # the longest move of the centre in one plan [swing]
-SLOWDOWN = 4.0  # readings that are skipped for each sign that the fast response misleads
+SLOWDOWN = 8.0  # readings that are skipped for each sign that the fast response misleads
 
 NO_TROUBLE, NO_MODEL, RETREATED, TOO_SLOW = range(4)
 TROUBLES = (

@@ -5,7 +5,7 @@ from __future__ import annotations
 import math
 
 from .._random import random_sign, random_uniform
-from ._drift import LAG_DOUBT, MOST_NOISES, NOISES
+from ._drift import LAG_DOUBT, NOISES
 from ._estimator import (
     CERTAIN,
     MODELS,
@@ -64,8 +64,7 @@ def compete(e: Estimator, steps: int) -> None:
             examine(e.misfit)
             _simplify(e)
         # Each model takes time, so few run beside a leader that nothing speaks against.
-        coloured = e.drift.noises[LEVEL] > MOST_NOISES[LEVEL] / 2
-        suspect = e.misfit.found or is_weak(e) or coloured
+        suspect = e.misfit.found or is_weak(e)
         room = MODELS - 1 if searching else 3 if suspect else 2 if e.calm > MEMORY else 0
         if running < room or (searching and e.misfit.found and not _is_tried(e, e.misfit.delay)):
             _challenge(e)
