@@ -48,7 +48,12 @@ def read_points(
     columns = list(range(top.size))
     if top.size > 2 and grid.names[0] in _INDEX_HEADINGS and all(grid.names[1:]):
         columns.pop(0)
-    return _long(grid, [*_ordered(grid, columns[:-1], named), columns[-1]])
+    taken = {str(name).casefold() for name in named}
+    last = next(
+        (i for i in reversed(columns) if grid.names[i].casefold() not in taken), columns[-1]
+    )
+    columns.remove(last)
+    return _long(grid, [*_ordered(grid, columns, named), last])
 
 
 def _ordered(grid: Grid, columns: list[int], named: Sequence[str]) -> list[int]:
@@ -65,6 +70,12 @@ def _ordered(grid: Grid, columns: list[int], named: Sequence[str]) -> list[int]:
 def _long(grid: Grid, columns: list[int]) -> Points:
     """A row for each point, in any order, with its value in the last of the `columns`."""
     *names, _ = (grid.names[i] for i in columns)
+    heading, under = grid.names[columns[-1]], grid.header_values[columns[-1]]
+    if heading[:1].isalpha() and np.isfinite(under) and under != 1:  # 1 may be a unit
+        raise ValueError(
+            f"{grid.source}: the row with {heading} = {under:.10g}, above {grid.place} "
+            f"{grid.lines[0]}, has a breakpoint that is no number. Correct it, or remove the row."
+        )
     cells = _complete(grid, grid.values[:, columns], grid.lines)
     axes, places = zip(*(np.unique(c, return_inverse=True) for c in cells.T[:-1]), strict=True)
     shape = tuple(axis.size for axis in axes)
