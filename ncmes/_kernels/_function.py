@@ -28,8 +28,8 @@ class Function(Record):
     """An expression or a Python callable, which `evaluate` calls."""
 
     routine: Final[Routine]
-    argument: Scratch[Port]
-    value: Scratch[Port]
+    argument: Scratch[Port]  # which the routine reads
+    value: Scratch[Port]  # which it writes
     failed: Scratch[bool] = False  # whether the last call raised; `raised` gives the exception
 
     definition: ClassVar[Definition]  # each has its own, but kernels do not see it

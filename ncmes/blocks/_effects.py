@@ -83,7 +83,7 @@ class Line:
 class _Delay(_Effect):
     past: Matrix  # the inputs on their way, as a ring
     at: int = 0  # the oldest of them
-    started: bool = False
+    started: bool = False  # whether there has been a sample
 
 
 def _delay(b: _Delay) -> int:
@@ -120,8 +120,8 @@ def _round(b: _Rounding) -> int:
 
 
 class _Saturation(_Effect):
-    low: Final[Vector]
-    high: Final[Vector]
+    low: Final[Vector]  # [the input's unit]
+    high: Final[Vector]  # [the input's unit]
 
 
 def _saturate(b: _Saturation) -> int:
@@ -132,7 +132,7 @@ def _saturate(b: _Saturation) -> int:
 
 class _Slack(_Effect):
     most: Final[Vector]  # that the output may differ: from its last value, or from the input
-    started: bool = False
+    started: bool = False  # whether there has been a sample
 
 
 def _slew(b: _Slack) -> int:
@@ -174,7 +174,7 @@ class _Hold(_Effect):
     ends: Final[Vector]  # [s]
     time: Port  # the start of the sample [s]
     due: float = 0.0  # the next refresh [s]
-    started: bool = False
+    started: bool = False  # whether there has been a sample
 
 
 def _hold(b: _Hold) -> int:
@@ -191,7 +191,7 @@ def _hold(b: _Hold) -> int:
 
 
 class _Dropout(_Effect):
-    probability: Final[float]
+    probability: Final[float]  # that a sample is lost
     draw: Port  # uniform from -1 to 1
 
 

@@ -156,17 +156,17 @@ class TransferFunction(LinearSystem):
 
 class _Affine(Record):
     matrix: Final[Matrix]  # [C D], or [A B]
-    x: Port
-    u: Port
-    y: Port
+    x: Port  # the state
+    u: Port  # the input
+    y: Port  # the output, or the state's slope
 
 
 class _Sampled(Record):
     state: Final[Matrix]  # [A B], over one sample
     output: Final[Matrix]  # [C D]
-    x: Port
-    u: Port
-    y: Port
+    x: Port  # the state
+    u: Port  # the input
+    y: Port  # the output
     ahead: Scratch[Vector]  # the next x
 
 

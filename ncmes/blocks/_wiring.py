@@ -158,9 +158,9 @@ def product(matrix: Array, u: Array) -> tuple[Array, Routine]:
 
 
 class _Product(Record):
-    matrix: Final[Matrix]
-    u: Port
-    y: Port
+    matrix: Final[Matrix]  # a row for each output
+    u: Port  # the input
+    y: Port  # the matrix times u
 
 
 def _product(b: _Product) -> int:

@@ -41,16 +41,16 @@ class Device(Record):
 class Report(Record):
     """A `Status`, in numbers."""
 
-    gain: float = 0.0
-    gradient: Vector
-    active_bounds: Integers
-    samples: int = 0
-    rejected: int = 0
-    settled: bool = False
-    paused: bool = False
-    trouble: int = 0
-    advice: float = 0.0
-    scanning: bool = False
+    gain: float = 0.0  # in the law's own unit
+    gradient: Vector  # [cost / parameter]
+    active_bounds: Integers  # -1 on the low bound, 1 on the high bound, else 0
+    samples: int = 0  # told
+    rejected: int = 0  # of those, the bad ones
+    settled: bool = False  # whether the estimate has come to rest
+    paused: bool = False  # whether the probe stands at the estimate
+    trouble: int = 0  # 0, or the code of a sentence
+    advice: float = 0.0  # the number in that sentence
+    scanning: bool = False  # whether a scan is under way
 
 
 def reset(s: Device) -> None:

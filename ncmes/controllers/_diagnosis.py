@@ -99,7 +99,7 @@ class Diagnosis(Record):
     mark: Kept[float] = 0.0  # the mean cost when this leg began [cost]
     evidence: Kept[float] = 0.0  # of a climb [amplitudes]
     descent: Kept[Short] = 0  # legs downhill since the last one uphill
-    climbing: Kept[bool] = False
+    climbing: Kept[bool] = False  # whether the estimate is taken to move uphill
 
 
 def observe(d: Diagnosis, cost: float, probe: Vector) -> None:

@@ -40,7 +40,7 @@ class Scan(Record):
     shift: Kept[Vector]  # of the grid towards the estimate, from 0 to 1 [grid steps]
     due: Kept[bool] = False  # whether one is to begin
     waited: Kept[int] = 0  # since the last one [samples]
-    stage: int = IDLE
+    stage: int = IDLE  # how far this scan has come
     index: Vector  # of the present point, counted from the estimate [grid steps]
     axis: Annotated[int, Indexes("index")] = -1  # along which the last step was taken
     hasty: bool = False  # whether the sweep does not wait for the lag

@@ -136,7 +136,7 @@ def as_signal(name: str, value: Any) -> Signal:
 
 
 class _Filter(Record):
-    pole: Final[float]
+    pole: Final[float]  # the share of the output that outlasts a sample
     values: Port  # the input, and then the output
     last: Port  # the output before the first
 

@@ -35,7 +35,7 @@ class _Counts(Record):
     most: Port  # [its unit]
     past: Port  # its limits [samples]
     beyond: Port  # 1 if this sample is past any limit, else 0
-    samples: int = 0
+    samples: int = 0  # counted
 
 
 def _count(b: _Counts) -> int:

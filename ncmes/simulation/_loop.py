@@ -42,10 +42,10 @@ class ClosedLoop(Record):
     lost: int = 0  # in a row without a finite cost [samples]
     sums: Port  # indexed by SUMS
     probe_log: Port  # a row for each logged sample, as in the logs below
-    estimate_log: Port
-    measured_log: Port
-    cost_log: Port
-    tap_log: Port
+    estimate_log: Port  # [parameter]
+    measured_log: Port  # [cost]
+    cost_log: Port  # without noise [cost]
+    tap_log: Port  # [each its unit]
 
 
 def loop(b: ClosedLoop) -> int:

@@ -18,7 +18,7 @@ from ._run import Run, seed_sequence
 class _Table(Record):
     rows: Final[Port]  # the inputs, each of which is applied in turn
     hold: Final[int]  # for which each row stands [samples]
-    probe: Port
+    probe: Port  # the row to apply now
     applied: Port  # the row before
     samples: int = 0  # taken
 

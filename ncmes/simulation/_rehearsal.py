@@ -33,7 +33,7 @@ class _Bowl(Record):
     terms: Vector  # each parameter's part of the steady cost [cost]
     pending: Vector  # by how much the coming samples fall short of it, as a ring [cost]
     at: int = 0  # this sample's place in the ring
-    started: bool = False
+    started: bool = False  # whether there has been a sample
 
 
 def _answer(b: _Bowl) -> int:

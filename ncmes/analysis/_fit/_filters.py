@@ -76,13 +76,13 @@ class Noise(NamedTuple):
 class _Kalman(Record):
     values: Port  # replaced by their innovations
     used: Port  # 1 or 0 for each row
-    drive: Port
-    white: Final[float]
+    drive: Port  # the variance that enters the misfit in each row
+    white: Final[float]  # the white part's share of the noise's variance
     pole: Final[float]  # of the coloured part
     fading: Final[float]  # the misfit's pole
     coloured: Vector  # that part of each column, as predicted
-    misfit: Vector
-    log_determinant: float = 0.0
+    misfit: Vector  # of each column, as predicted
+    log_determinant: float = 0.0  # of the covariance of the rows so far
 
 
 def _innovate(b: _Kalman) -> int:

@@ -92,9 +92,9 @@ class Basis:
 
 class _Expansion(Record):
     z: Port  # the scaled points
-    exponents: Final[Integers]
+    exponents: Final[Integers]  # a row for each term
     powers: Matrix  # for one point: each variable's polynomials, from the constant on
-    terms: Port
+    terms: Port  # their values, in a row for each point
 
 
 def _expand(b: _Expansion) -> int:

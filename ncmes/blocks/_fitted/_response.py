@@ -151,35 +151,35 @@ def chebyshev(z: Vector, exponents: Integers, powers: Matrix, terms: Vector) -> 
 
 class _State(Record):
     point: Port  # the inputs, and then the parameters
-    y: Port
+    y: Port  # [cost]
     delayed: Final[int]  # how many of those pass the delay
-    centre: Final[Vector]
-    radius: Final[Vector]
+    centre: Final[Vector]  # of each variable's range [its unit]
+    radius: Final[Vector]  # half that range [its unit]
     exponents: Final[Integers]  # a row for each term
-    coefficients: Final[Vector]
+    coefficients: Final[Vector]  # of each term [cost]
     input_weights: Final[Matrix]  # the share of its gap that each lag closes in a sample
-    weights: Final[Vector]
-    taps: Final[Vector]
+    weights: Final[Vector]  # the same, for each lag of the output
+    taps: Final[Vector]  # the share of the value before each of those that bypasses the rest
     gain: Final[float]  # of the resonance
-    momentum: Final[float]
+    momentum: Final[float]  # the share of `speed` that outlasts a sample
     transient: Final[Vector]  # a coefficient for each term
-    transient_weight: Final[float]
+    transient_weight: Final[float]  # the share of its gap that `faded` closes in a sample
     memory: Final[Vector]  # a coefficient for each pair
     pairs: Final[Integers]  # of places in `factors`
-    memory_weight: Final[float]
+    memory_weight: Final[float]  # the same, for the memory's lags
     trailing: Matrix  # the memory's two lags
     factors: Vector  # 1, z, and how far each of those lags trails its input
     past: Matrix  # the points on their way, as a ring
-    lagged_inputs: Matrix
-    lagged: Vector
+    lagged_inputs: Matrix  # z behind each of its lags
+    lagged: Vector  # the value behind each lag of the output [cost]
     z: Scratch[Vector]  # the point, scaled to ±1
-    powers: Matrix
-    terms: Scratch[Vector]
+    powers: Matrix  # each variable's Chebyshev polynomials
+    terms: Scratch[Vector]  # their products, one for each row of `exponents`
     at: int = 0  # in the ring
     faded: float = 0.0  # the part of the transient that has died away
     level: float = 0.0  # behind the resonance
     speed: float = 0.0  # its change in a sample
-    started: bool = False
+    started: bool = False  # whether there has been a sample
 
 
 def _respond(b: _State) -> int:

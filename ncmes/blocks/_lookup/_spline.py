@@ -60,16 +60,16 @@ class Spline:
 class Lookup(Record):
     gather: Routine  # fills `point` from the inputs and the parameters
     point: Port  # one coordinate for each axis
-    y: Port
+    y: Port  # the table's value there
     hold: Final[bool]  # outside the range: keep the edge's value, or else carry its slope on
     knots: Final[Matrix]  # a row for each axis, padded at its end
-    degrees: Final[Integers]
+    degrees: Final[Integers]  # of the spline along each axis
     sizes: Final[Integers]  # the number of coefficients along each axis
     coefficients: Final[Port]  # flat, the last axis running fastest; shared by all runs
     first: Scratch[Integers]  # the first coefficient that counts along each axis
     weights: Scratch[Matrix]  # of that one and of those after it
     lowest: Vector  # the least coordinates so far
-    highest: Vector
+    highest: Vector  # the greatest
 
 
 def interpolate(b: Lookup) -> int:

@@ -41,7 +41,7 @@ _QUARTIC = np.array(  # the highest coefficient of the interpolant
 
 class Explicit(Record):
     k: Matrix  # the slopes of the stages
-    error: Vector
+    error: Vector  # the estimate of each state's, in this step [its unit]
     stiffness: float = 0.0  # the step times the fastest rate
 
 

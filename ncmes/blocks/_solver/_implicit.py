@@ -44,16 +44,16 @@ class Implicit(Record):
 
     z: Matrix  # x - start at the nodes
     f: Matrix  # dx there
-    jacobian: Matrix
+    jacobian: Matrix  # J, of dx by x
     stale: bool = True  # whether the Jacobian should be renewed
     factored: float = 0.0  # the step for which the factors hold [s]
     fitted: float = 0.0  # the step for which the system's curve holds [s]
     real: Matrix  # the factors of gamma / h - J
     pair: Matrix  # those of mu / h - J, with real and imaginary parts side by side
-    real_pivots: Integers
-    pair_pivots: Integers
+    real_pivots: Integers  # the row swaps of `real`
+    pair_pivots: Integers  # those of `pair`
     real_side: Vector  # a right-hand side, and then the solution
-    pair_side: Vector
+    pair_side: Vector  # the same for `pair`
 
 
 def implicit(system: System, *, dense: bool) -> Routine:

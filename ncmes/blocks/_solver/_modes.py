@@ -38,7 +38,7 @@ class Modes(Record):
     tied: Integers  # 1 for a guard that began the sample on its limit, and has not switched since
     changed: Vector  # when each switch last changed [s]
     lowest: Vector  # of each state so far
-    highest: Vector
+    highest: Vector  # of each state so far
     chatter: int = 0  # the flips in this sample that no blend could stand for
     windows: int = 0  # searched in this sample
 

@@ -29,7 +29,7 @@ class Sliding(Record):
     switches: Switches
     with_modes: Routine  # compiled apart, since a copy at each call takes long to compile
     dt: Final[float]  # [s]
-    x: Port
+    x: Port  # the state
     clock: Port  # [s]
 
     count: int = 0  # of the surfaces that the state slides on
@@ -45,8 +45,8 @@ class Sliding(Record):
     ends: Matrix  # the leaders' guards, a difference before and after
     speed: Vector  # their first derivatives [per second]
     drift: Matrix  # for each row of the modes, what the blend must bring to zero
-    matrix: Matrix
-    pivots: Integers
+    matrix: Matrix  # how each share changes each drift, and then its factors
+    pivots: Integers  # their row swaps
     shares: Vector  # of the far side of each surface, 0 to 1
 
 

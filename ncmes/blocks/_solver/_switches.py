@@ -23,13 +23,13 @@ class Switches(Record):
     below: Final[Vector]  # how far the range of a guard reaches below its mode
     above: Final[Vector]  # and above it; infinite if the mode is the guard's sign
 
-    dx: Port
+    dx: Port  # the state's slope [per second]
     mode: Port  # the slopes replace NaN by the mode that the guard calls for
     guard: Port  # of each switch, and then the share of each surface that the state slides on
     modes: Matrix  # row 0 holds those in force, and row 1 + k those across surface k
     surface: Integers  # of each switch: the surface that it is part of, or -1
     low: Vector  # the range of each guard
-    high: Vector
+    high: Vector  # its upper end
     side: int = 0  # the row of `modes` to compute with
     raised: bool = False  # whether a slope has raised an exception
 

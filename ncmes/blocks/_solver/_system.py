@@ -41,10 +41,10 @@ def strictest(asked: list[Tolerances]) -> Tolerances:
 class System(Record):
     slopes: Final[Sequence[Routine]]  # turn x and clock into dx
     dt: Final[float]  # [s]
-    rtol: Final[float]
+    rtol: Final[float]  # the error allowed, as a share of each state
     atol: Final[float]  # in the unit of each state
 
-    x: Port
+    x: Port  # the state
     dx: Port  # [per second]
     clock: Port  # the time that the slopes read [s]
     raised: bool = False  # whether a slope has raised an exception

@@ -57,7 +57,7 @@ class Limit(Record):
 
 
 class Limits(Record):
-    count: Final[Size]
+    count: Final[Size]  # of the limits
     each: Sequence[Limit]  # if there are none, one that is never used, to give the code its types
 
 
