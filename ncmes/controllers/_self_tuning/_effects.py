@@ -169,7 +169,7 @@ def _renew_resident(s: Surface, e: Estimator) -> None:
         k, times = 0, 1.0
         if state < b.hessian:
             k = at_rest(state - GRADIENT)
-        elif b.hessian <= state < b.lags:
+        elif state < b.lags:
             k, times = at_rest(linear + state - b.hessian), 2.0 if state < b.hessian + n else 1.0
         elif state >= b.transient + n:
             k = at_rest(state - b.transient - n) + 1

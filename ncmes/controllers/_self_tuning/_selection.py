@@ -101,7 +101,8 @@ def _elect(e: Estimator) -> int:
     margin = PARSIMONY + DECISIVE * e.proof / CERTAIN * e.trial[best] / TRIAL
     most = margin - _complexity(e, best)
     for m in range(1, MODELS):
-        merit = e.score[m] - _complexity(e, m)
+        # The resident is proven by its long memory, so it need only predict as well.
+        merit = e.score[m] - _complexity(e, m) + (margin if m == e.resident else 0.0)
         proven = e.trial[m] != VACANT and e.evidence[m] > max(margin, SURE)
         if proven and e.score[m] > 0 and merit > most:
             best, most = m, merit
