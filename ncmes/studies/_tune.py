@@ -102,7 +102,7 @@ def tune(
     settings : sequence of str, or dict of str to (low, high), optional
         What to tune. By default it is the amplitude, the gain, and the frequencies and phase where
         there are any. A vector keeps its proportions, and its range is that of its largest entry.
-        An empty range stands for the usual one.
+        An empty range stands for the usual one: a factor of ten each way, or thirty for a gain.
     budget : int
         The most candidates to try.
     runs : int

@@ -140,6 +140,13 @@ def test_probing_fades_when_settled_and_wakes_on_a_change(change, noise):
     assert_allclose(controller.estimate, BEST + 1, atol=0.08)
 
 
+@pytest.mark.parametrize("offset", [-100, 100])
+def test_a_fade_lasts_whatever_the_level_of_the_cost(offset):
+    controller = NCM([0, 1], 0.1, fade=0.2)
+    probes = drive(controller, lambda u, k: bowl(u) + offset, 4000)
+    assert np.abs(probes[2500:] - BEST).max() < 0.04
+
+
 def test_not_settled_while_travelling():
     controller = NCM([0], 0.1)
     drive(controller, lambda u, k: u[0], 3000)

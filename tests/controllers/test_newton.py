@@ -42,6 +42,29 @@ def test_any_first_guess_of_the_hessian_converges(guess):
     assert_allclose(result.final_estimate, BEST, atol=1e-3)
 
 
+@pytest.mark.parametrize("sign", [1, -1])
+def test_a_first_guess_is_the_curvature_until_a_cost_says_otherwise(sign):
+    guessed, unguided = (
+        ncmes.NewtonESC(START, [0.1, 0.3], hessian=guess, maximize=sign < 0)
+        for guess in (sign * H, None)
+    )
+    assert_allclose(guessed.status.curvature, sign * H)
+    assert not unguided.status.curvature.any()
+
+
+def test_the_estimate_is_the_mean_over_the_slowest_beat():
+    estimate = run(ncmes.NewtonESC(START, 0.1, **PAPER), steps=500).estimate[:, 0]
+    assert set(np.diff(np.flatnonzero(np.diff(estimate)))) == {round(2 * np.pi / (0.7 - 0.5))}
+
+
+def test_a_flat_cost_moves_nothing_and_spoils_nothing():
+    controller = ncmes.NewtonESC([0], 0.1)
+    drive(controller, lambda u, k: 1.0, 50)
+    assert (controller.estimate[0], controller.status.rejected) == (0, 0)
+    drive(controller, lambda u, k: (u[0] - 1) ** 2, 2000)
+    assert_allclose(controller.estimate, 1, atol=1e-3)
+
+
 @pytest.mark.parametrize("settings", [{}, PAPER])
 @pytest.mark.parametrize("seed", range(8))
 def test_survives_noise_that_breaks_the_riccati_filter(settings, seed):
@@ -76,7 +99,7 @@ def test_the_default_dithers_are_orthogonal_with_all_their_products(n):
         ({"frequency": [0.3, np.pi / 2]}, "after aliasing"),
         ({"hessian": [[1, 2], [3, 4]]}, "no symmetric 2 by 2"),
         ({"hessian": [1, 2]}, "no symmetric 2 by 2"),
-        ({"lowpass": 1}, "lowpass"),
+        ({"lowpass": 0.17}, "lowpass"),  # the six signals of two parameters allow a sixth
     ],
 )
 def test_bad_settings_are_refused(settings, message):

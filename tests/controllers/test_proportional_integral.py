@@ -2,6 +2,7 @@
 
 import numpy as np
 import pytest
+from loops import drive
 from numpy.testing import assert_allclose
 
 import ncmes
@@ -47,6 +48,15 @@ def test_holds_two_parameters_under_noise_and_on_a_bound():
 def test_status_gives_the_steady_gradient_if_the_integral_time_is_the_lag():
     result = ncmes.simulate(ncmes.PIESC([0], 0.5, 1e-6, LAG), lagging("4 * u[0]"), 2000)
     assert_allclose(result.controller.status.gradient, 4, rtol=0.05)
+
+
+def test_an_outage_ends_at_rest():
+    controller = ncmes.PIESC([0], 0.1, 0.01, 1.0, memory=20)
+    drive(controller, lambda u, k: u[0] if k < 100 else np.nan, 300)
+    resting = controller.estimate
+    drive(controller, lambda u, k: np.nan, 300)
+    assert_allclose(controller.estimate, resting, atol=1e-3)
+    assert controller.status.rejected == 500
 
 
 def test_a_memory_too_short_to_fit_anything_is_refused():

@@ -122,6 +122,21 @@ def test_the_gradient_in_the_status_is_that_of_a_plane(kind, sign):
     assert_allclose(np.mean(found[20:]), 0.2, rtol=0.15)
 
 
+def test_the_classical_gradient_allows_for_the_demodulation_amplitude():
+    controller = ncmes.ClassicalESC([0], 0.1, 0.01, demodulation_amplitude=3)
+    drive(controller, lambda u, k: 0.2 * u[0], 800)
+    assert_allclose(controller.status.gradient, 0.2, rtol=0.15)
+
+
+@pytest.mark.parametrize("kind", ["classical", "newton"])
+def test_a_fresh_calibration_of_the_clip_is_no_jump_in_the_cost(kind):
+    def cost(u, k):  # the load has risen far by the time that the bowl steepens
+        return (0.01 if k < 3000 else 5) * (u[0] - 1) ** 2 + 0.001 * k
+
+    probes = drive(CONTROLLERS[kind]([1], clip=3), cost, 3500)
+    assert_allclose(probes[2900:], 1, atol=0.2)
+
+
 def test_classical_esc_keeps_its_centre_on_a_bound_so_half_of_each_cycle_probes_inside():
     controller = ncmes.ClassicalESC([0], 0.1, 5.0, bounds=(-1, 0.5))
     probes = drive(controller, lambda u, k: -u[0], 320)[-64:].reshape(4, 16)

@@ -100,6 +100,30 @@ def test_intervals_agree_with_scipy():
     assert_allclose(np.minimum(ours["settling_time"][1:], 1e9), median)
 
 
+def test_the_interval_of_few_runs_is_as_wide_as_students():
+    found = monte_carlo(NCM([0, 1], 0.2), PLANT, 1500, 8)
+    ours, t = metrics(found)["mean_cost"], stats.ttest_1samp(found.mean_cost, 0)
+    assert ours.high - ours.low == pytest.approx(np.ptp(t.confidence_interval()), rel=0.15)
+
+
+def test_the_seed_of_a_controller_changes_its_runs():
+    plant = StaticMap(BOWL, 2)
+    ends = [
+        monte_carlo(ncmes.SPSA([0, 0], 0.1, 0.02, seed=seed), plant, 100, 3).final_estimate
+        for seed in (1, 1, 2)
+    ]
+    assert_array_equal(ends[0], ends[1])
+    assert not np.isin(ends[0], ends[2]).any()
+
+
+def test_the_excess_is_the_cost_above_the_optimums():
+    plant = StaticMap("(u[0] - 1)**2 + 5", 1, optimum=[1], optimal_cost=5, noise=0.1)
+    found = monte_carlo(NCM([3], 0.1, bounds=(3, 3)), plant, 2000, 2)
+    assert_allclose(found.cost_bands, 9)
+    assert_allclose(found.excess_bands, 4)
+    assert found.to_dataframe()["final_estimate[0]"].tolist() == [3, 3]
+
+
 def test_controllers_are_compared_in_pairs():
     a, b = (monte_carlo(NCM([0, 1], size), PLANT, 900, 100, starts=(-3, 3)) for size in (0.2, 0.21))
     paired = stats.ttest_rel(a.mean_cost, b.mean_cost).confidence_interval()

@@ -17,6 +17,7 @@ from numpy.testing import assert_allclose, assert_array_equal
 import ncmes
 from ncmes import load_scenario
 from ncmes.studies import _running
+from ncmes.studies._tune import search_ranges
 
 NAME = '=1+<script>alert("$x$")</script>'
 CHANGES = {
@@ -139,6 +140,27 @@ def test_tuning_respects_given_ranges_and_proportions():
     assert_array_equal(tuning.controller.amplitude, [0.05, 0.025])
 
 
+def test_tuning_has_usual_ranges_in_the_units_of_the_controller():
+    timing = {"dt": 2.0, "hold": 5}
+    ncm = ncmes.NCM([0, 0], [0.2, 0.1], delay=30, **timing)
+    expected = {"amplitude": (0.02, 2), "period": (8, 224), "delay": (0, 80), "hold": (1, 50)}
+    assert_allclose(list(search_ranges(ncm, list(expected)).values()), list(expected.values()))
+    ranges = search_ranges(ncmes.ClassicalESC([0, 0], 0.1, 3.0, **timing), ["gain", "frequency"])
+    assert_allclose(ranges["gain"], (0.1, 90))
+    # The second parameter is probed half as fast again, and Nyquist's frequency is π / 10.
+    assert_allclose(ranges["frequency"], (0.002, 0.99 * np.pi / 10 / 1.5))
+
+
+def test_tuning_covers_a_range_that_includes_zero():
+    # A phase of 2 rad suits a delay of 2 rad, where the loop would otherwise climb.
+    controller = ncmes.ClassicalESC([0], 0.1, 0.01, frequency=0.5, highpass=0.01)
+    plant = ncmes.StaticMap("(u[0] - 1)**2", 1) >> ncmes.Sensor(delay=4)
+    tuning = ncmes.tune(
+        controller, plant, 1000, settings={"demodulation_phase": (-3, 0)}, budget=20, runs=1
+    )
+    assert tuning.settings["demodulation_phase"] == pytest.approx(-2, abs=0.15)
+
+
 def test_every_controller_of_a_study_is_tuned_for_its_own_case():
     changes = {
         "steps": 99,
@@ -171,6 +193,12 @@ def test_a_swept_table_is_set_before_the_keys_inside_it_and_any_key_can_be_store
 def test_a_setting_that_would_have_no_effect_is_refused(changes, message):
     with pytest.raises(ValueError, match=message):
         load_scenario("noisy-bowl", changes).run()
+
+
+@pytest.mark.parametrize("named", [{}, 3])
+def test_controllers_are_a_table_of_at_least_one(named):
+    with pytest.raises(ValueError, match="controllers needs a table for each name"):
+        load_scenario("noisy-bowl", {"controllers": named}).run()
 
 
 def test_a_study_does_not_resume_once_the_data_of_a_users_function_have_changed(tmp_path):
