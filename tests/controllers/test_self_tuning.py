@@ -41,6 +41,7 @@ PLANTS = {
     "ringing": spring(25, 0.15) >> PLAIN >> NOISE,
     "backlash": Actuator(backlash=0.1) >> PLAIN >> NOISE,
     "coarse sensor": PLAIN >> Sensor(resolution=0.05),
+    "slow sensor": PLAIN >> Sensor(refresh=10, noise=0.01),
     "dropping sensor": PLAIN >> Sensor(dropout=0.5, noise=0.01),
     "heavy tails": PLAIN >> Sensor(noise=ncmes.signals.Cauchy(0.01)),
 }
@@ -98,6 +99,24 @@ def test_solves_for_an_optimum_on_a_bound_with_coupled_parameters():
     assert_allclose(probes.mean(axis=0), [0.5, 1], atol=0.05)
 
 
+@pytest.mark.parametrize("sign", [1, -1])
+def test_status_gives_what_it_learnt(sign):
+    hessian, past = np.array([[4, 1], [1, 2]]), []
+    assert SelfTuningESC([0, 1], 0.3).status.lag is None
+
+    def cost(u, k):
+        past.append(u - [1, 2])
+        return sign * past[max(k - 7, 0)] @ hessian @ past[max(k - 7, 0)] / 2
+
+    probes, controller = late_probes(cost, 3000, dt=0.5, maximize=sign < 0)
+    status = controller.status
+    assert status.lag == pytest.approx(3.5, abs=0.5)
+    assert status.noise == pytest.approx(0.01, rel=0.4)
+    assert_allclose(status.curvature, sign * hessian, atol=1)
+    assert (np.abs(controller.estimate - [1, 2]) < 3 * status.doubt).all()
+    assert (status.doubt < 0.05).all() and (probes.std(axis=0) < 0.05).all()
+
+
 def test_the_estimator_predicts_the_output_at_rest():
     law = run(Actuator(lag=5) >> PLAIN >> NOISE, 2000).controller._supervisor.law
     near, far = (steady_state(law.estimator, np.array([x, 0.0])) for x in (0.3, 3))
@@ -113,6 +132,15 @@ def test_the_figure_shows_the_swing_narrowing():
         assert line.get_ydata()[-1] < line.get_ydata()[0] / 3
 
 
+def test_a_plant_too_slow_for_it_gets_a_hold_that_works():
+    plant = Actuator(delay=300) >> PLAIN >> NOISE
+    with pytest.warns(RuntimeWarning, match="hold="):
+        result = run(plant)
+    assert np.abs(result.estimate - [1, 2]).max() < 4
+    hold = int(result.trouble.split("hold=")[1].split(".")[0])
+    assert_allclose(run(plant, 3000 * hold, hold=hold).final_estimate, [1, 2], atol=0.1)
+
+
 def test_goes_back_when_a_slow_response_undoes_the_fast_one():
     state = np.zeros(1)
 
@@ -122,6 +150,16 @@ def test_goes_back_when_a_slow_response_undoes_the_fast_one():
 
     probes, _ = late_probes(cost, 20_000, x0=[0])
     assert np.abs(probes).max() < 4
+
+
+@pytest.mark.parametrize("noise", [0, 0.01])
+def test_recovers_from_a_long_flat_night(noise):
+    controller, rng = SelfTuningESC([0, 1], 0.3), np.random.default_rng(1)
+    drive(controller, lambda u, k: bowl(u) + noise * rng.normal(), 2000)
+    drive(controller, lambda u, k: 5 + noise * rng.normal(), 50_000)
+    assert_allclose(controller.estimate, [1, 2], atol=1.5)
+    drive(controller, lambda u, k: bowl(u - 1) + noise * rng.normal(), 3000)
+    assert_allclose(controller.estimate, [2, 3], atol=0.1)
 
 
 @pytest.mark.parametrize(
@@ -153,6 +191,12 @@ def test_no_probe_leaves_the_bounds_or_the_rate_limit(seed, room, max_step, hold
     probes = drive(controller, lambda u, k: faults.get(k, bowl(u) + 0.01 * rng.normal()), 400)
     assert_array_equal(probes, probes.clip(*bounds.T))
     assert np.abs(np.diff(probes, axis=0)).max() <= max_step + 1e-12
+
+
+def test_works_with_a_hundred_parameters():
+    controller = SelfTuningESC(np.zeros(100), 0.3)
+    drive(controller, lambda u, k: np.linspace(1, 3, 100) @ (u - 0.3) ** 2, 3000)
+    assert np.linalg.norm(controller.estimate - 0.3) < 0.3  # from 3
 
 
 def test_factored_filter_agrees_with_the_textbook_one():
