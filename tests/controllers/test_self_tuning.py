@@ -41,7 +41,6 @@ PLANTS = {
     "ringing": spring(25, 0.15) >> PLAIN >> NOISE,
     "backlash": Actuator(backlash=0.1) >> PLAIN >> NOISE,
     "coarse sensor": PLAIN >> Sensor(resolution=0.05),
-    "slow sensor": PLAIN >> Sensor(refresh=10, noise=0.01),
     "dropping sensor": PLAIN >> Sensor(dropout=0.5, noise=0.01),
     "heavy tails": PLAIN >> Sensor(noise=ncmes.signals.Cauchy(0.01)),
 }
@@ -141,6 +140,18 @@ def test_a_plant_too_slow_for_it_gets_a_hold_that_works():
     assert_allclose(run(plant, 3000 * hold, hold=hold).final_estimate, [1, 2], atol=0.1)
 
 
+def test_copes_with_a_slow_sensor_and_names_it():
+    with pytest.warns(RuntimeWarning, match="hold=10"):
+        result = run(PLAIN >> Sensor(refresh=10, noise=0.01))
+    assert result.cost[-2000:].mean() < 0.04
+
+
+def test_on_noise_alone_it_stays_near_its_start_and_says_so():
+    probes, controller = late_probes(lambda u, k: 0, 4000)
+    assert np.abs(probes - [0, 1]).max() < 1.5
+    assert "No model" in controller.status.trouble
+
+
 def test_goes_back_when_a_slow_response_undoes_the_fast_one():
     state = np.zeros(1)
 
@@ -195,7 +206,7 @@ def test_no_probe_leaves_the_bounds_or_the_rate_limit(seed, room, max_step, hold
 
 def test_works_with_a_hundred_parameters():
     controller = SelfTuningESC(np.zeros(100), 0.3)
-    drive(controller, lambda u, k: np.linspace(1, 3, 100) @ (u - 0.3) ** 2, 3000)
+    drive(controller, lambda u, k: np.linspace(1, 3, 100) @ (u - 0.3) ** 2, 4000)
     assert np.linalg.norm(controller.estimate - 0.3) < 0.3  # from 3
 
 

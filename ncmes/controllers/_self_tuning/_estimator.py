@@ -37,8 +37,9 @@ NULL = 0  # the model in which the probes have no effect
 VACANT = -1
 TRIAL = 300  # readings in which a model must show what it can do
 SURE = 3.5  # the evidence on which a model is acted on: odds of about 30 to 1 [nats]
+PROVEN = 10.0  # more than chance gives any of the many models that are tried [nats]
 CERTAIN = 30.0  # the most that is kept, so that a model which stops fitting soon loses it [nats]
-CREDIT = 0.007  # earned where the probes are too narrow to give evidence [nats / step]
+CREDIT = 0.007  # evidence that a significant model gains with time alone [nats / step]
 TAILS = 8.0  # degrees of freedom of the Student-t noise
 NOISE_RATE = 0.035  # at which its variance is learnt [1 / step]
 PRIOR = 1.7  # the variance of what is unknown, in squared usual changes of the reading
@@ -227,7 +228,9 @@ def _score(e: Estimator) -> None:
             grace = 1 + e.models.inputs * 2 / 3 + lag_after(e.models, m) / 10
             gain = _advantage(e, m, NULL)
             if m == e.leader:
-                gain += CREDIT if e.shaped and e.evidence[m] > SURE else 0.0
+                # Near the optimum the probes give little evidence either way. So the leader
+                # keeps its own only if its slopes or curvatures stand out from their doubt.
+                gain += CREDIT * (e.evidence[m] > SURE) if e.shaped else -2 * CREDIT
             elif e.trial[m] > grace:
                 e.score[m] += _advantage(e, m, e.leader)
             e.evidence[m] = clamp(e.evidence[m] + gain, 0.0, CERTAIN)

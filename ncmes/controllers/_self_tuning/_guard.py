@@ -63,7 +63,9 @@ def watch(
             g.waiting, g.least = 0, g.cost
             return returned
     elif square > g.leash * g.leash and g.cost > g.least + MARGIN * activity:
-        g.worst, g.waiting, g.age = g.cost, int(6 * SMOOTHING + 2 * lag), 0
+        # A false alarm may have been a delay that outlasted the wait, so the next one is longer.
+        wait = 6 * SMOOTHING * min(g.leash / LEASH, 4.0) ** 2 + 2 * lag
+        g.worst, g.waiting, g.age = g.cost, int(wait), 0
         go_back(g, loop)
     elif g.cost < g.least - MARGIN * activity or (g.age > MEMORY and sure):
         g.least, g.age = g.cost, 0

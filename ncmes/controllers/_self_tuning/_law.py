@@ -12,6 +12,7 @@ from ._drift import MOST_NOISES
 from ._estimator import (
     CERTAIN,
     NULL,
+    PROVEN,
     TRIAL,
     Estimator,
     is_lost,
@@ -30,7 +31,7 @@ SLOWDOWN = 8.0  # readings that are skipped for each sign that the fast response
 
 NO_TROUBLE, NO_MODEL, RETREATED, TOO_SLOW = range(4)
 TROUBLES = (
-    "No model explains the cost by the probes, so the estimate stands still. The plant may be too "
+    "No model explains the cost by the probes, so the estimate is in doubt. The plant may be too "
     "slow: use hold={advice}. Or noise hides the probes, or the cost is flat here: raise "
     "amplitude, or start elsewhere.",
     "The cost rose while the model promised a fall, so the estimate went back and has slowed down. "
@@ -56,7 +57,7 @@ class State(Record):
     elapsed: Short = 0  # since the last plan [steps]
     slowdown: Short = 0  # by which learning and probing have been slowed [steps]
     symptom: Short = NO_TROUBLE  # the trouble that shows, which may yet pass
-    lasted: Short = 0  # for which it has shown, up to MEMORY [steps]
+    lasted: Short = 0  # for which any has shown, less twice the time without [steps]
 
 
 def step(s: State, loop: Loop) -> None:
@@ -137,7 +138,7 @@ def may_move(s: State, loop: Loop) -> bool:
         d.longest = min(d.longest + s.interval / 6, 2 * HISTORY)
     else:
         d.longest = max(d.longest / (1 + s.interval / 32), 1.0)
-    if s.symptom == NO_MODEL and s.lasted == MEMORY:
+    if is_lost(e) and s.symptom == NO_MODEL and s.lasted >= MEMORY:
         go_back(g, loop)
     return not is_lost(e) and g.waiting <= 0
 
@@ -159,7 +160,7 @@ def place_probe(s: State, loop: Loop) -> None:
     e, d = s.estimator, s.dither
     d.wait -= 1
     if d.wait <= 0:
-        blind = is_lost(e) and e.proof < CERTAIN / 3  # the leader's lags mean nothing
+        blind = is_lost(e) and e.proof < PROVEN  # the leader's lags mean nothing
         dwell = 0.0 if blind else useful_dwell(e)
         dwell = max(dwell + s.slowdown * (2 + dwell / 2), s.shortest)
         for i in range(loop.inputs):
@@ -181,12 +182,12 @@ def write_trouble(s: State, loop: Loop) -> None:
         loop.response_time = int(lag + 0.5)
     if s.guard.retreats > 1.5:
         symptom = RETREATED
-    elif is_lost(e):
+    elif is_weak(e):
         symptom = NO_MODEL if is_running(e) else NO_TROUBLE
-    elif lag > 1.5 * HISTORY:
+    elif lag > HISTORY:
         symptom = TOO_SLOW
-    s.lasted = min(s.lasted + s.interval, MEMORY) if symptom == s.symptom else 0
     s.symptom = symptom
+    s.lasted = min(max(s.lasted + (s.interval if symptom else -2 * s.interval), 0), 2 * MEMORY)
     # A wrong model may lead for a TRIAL, and noise may hide the right one for longer.
     loop.trouble = symptom if s.lasted >= (MEMORY if symptom == NO_MODEL else TRIAL) else NO_TROUBLE
     loop.advice = float(max(int(lag / 10) if symptom == TOO_SLOW else 0, 10) * s.hold)

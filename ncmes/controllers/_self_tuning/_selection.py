@@ -10,6 +10,7 @@ from ._estimator import (
     CERTAIN,
     MODELS,
     NULL,
+    PROVEN,
     SURE,
     TRIAL,
     VACANT,
@@ -72,7 +73,7 @@ def compete(e: Estimator, steps: int) -> None:
 
 def is_weak(e: Estimator) -> bool:
     """Whether the leader has so little evidence that the search for a better one must go on."""
-    return is_lost(e) or e.evidence[e.leader] < 2.5 * SURE
+    return is_lost(e) or e.evidence[e.leader] < PROVEN
 
 
 def _begin(e: Estimator) -> None:
@@ -90,7 +91,7 @@ def _begin(e: Estimator) -> None:
         before = lag if m in (2, 5) else 0.0
         _set_dynamics(e, m, 0, before, lag - before)
         _enter(e, m, NULL, m in (4, 6))
-        e.evidence[m] = 2.5 * SURE if e.trusting else 0.0
+        e.evidence[m] = PROVEN - 1 if e.trusting else 0.0
     clear(e.misfit)
 
 
