@@ -145,6 +145,11 @@ def test_a_scenario_names_its_file_and_a_column_that_a_parameter_drives(saved, t
     assert_allclose(at(load_scenario(tmp_path / "pump.toml").plant, [12, 28]), [12, 16])
 
 
+def test_a_last_column_that_is_named_like_an_input_holds_no_values(saved):
+    table = LookupTable(file=saved("eta,speed\n5,1\n7,2\n6,3\n"), inputs=["speed"])
+    assert_allclose(at(table, [1, 2, 3]), [5, 7, 6])
+
+
 @pytest.mark.parametrize(
     ("text", "message"),
     [
@@ -153,6 +158,10 @@ def test_a_scenario_names_its_file_and_a_column_that_a_parameter_drives(saved, t
         (GRID.replace("6.5", ""), "line 3: a cell is empty"),
         (GRID.replace("speed/flow", "0"), 'form = "grid"'),
         (GRID.replace("\n2,", "\n1,"), "breakpoint 1 twice"),
+        *(
+            (f"speed,eta\n{cell},0.5\n1,2\n2,3\n3,1\n", "eta = 0.5, above line 3")
+            for cell in ("", "#DIV/0!", "about 0", "inf")
+        ),
     ],
 )
 def test_a_bad_file_is_refused(saved, text, message):
