@@ -39,7 +39,7 @@ TRIAL = 300  # readings in which a model must show what it can do
 SURE = 3.5  # the evidence on which a model is acted on: odds of about 30 to 1 [nats]
 PROVEN = 10.0  # more than chance gives any of the many models that are tried [nats]
 CERTAIN = 30.0  # the most that is kept, so that a model which stops fitting soon loses it [nats]
-CREDIT = 0.007  # evidence that a significant model gains with time alone [nats / step]
+CREDIT = 0.007  # that time alone adds to the evidence, or takes from it [nats / step]
 TAILS = 8.0  # degrees of freedom of the Student-t noise
 NOISE_RATE = 0.035  # at which its variance is learnt [1 / step]
 PRIOR = 1.7  # the variance of what is unknown, in squared usual changes of the reading
@@ -230,7 +230,7 @@ def _score(e: Estimator) -> None:
             if m == e.leader:
                 # Near the optimum the probes give little evidence either way. So the leader
                 # keeps its own only if its slopes or curvatures stand out from their doubt.
-                gain += CREDIT * (e.evidence[m] > SURE) if e.shaped else -2 * CREDIT
+                gain += CREDIT * (e.evidence[m] > SURE) if e.shaped else -CREDIT
             elif e.trial[m] > grace:
                 e.score[m] += _advantage(e, m, e.leader)
             e.evidence[m] = clamp(e.evidence[m] + gain, 0.0, CERTAIN)

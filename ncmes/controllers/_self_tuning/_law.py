@@ -140,7 +140,9 @@ def may_move(s: State, loop: Loop) -> bool:
         d.longest = max(d.longest / (1 + s.interval / 32), 1.0)
     if is_lost(e) and s.symptom == NO_MODEL and s.lasted >= MEMORY:
         go_back(g, loop)
-    return not is_lost(e) and g.waiting <= 0
+    # The longer a trouble lasts, the more models are tried, and the better one fits by chance.
+    needed = PROVEN * s.lasted / MEMORY
+    return not is_lost(e) and e.evidence[e.leader] >= needed and g.waiting <= 0
 
 
 def move_centre(s: State, loop: Loop) -> None:
@@ -182,7 +184,7 @@ def write_trouble(s: State, loop: Loop) -> None:
         loop.response_time = int(lag + 0.5)
     if s.guard.retreats > 1.5:
         symptom = RETREATED
-    elif is_weak(e):
+    elif is_lost(e) or (is_weak(e) and not e.shaped):
         symptom = NO_MODEL if is_running(e) else NO_TROUBLE
     elif lag > HISTORY:
         symptom = TOO_SLOW
