@@ -16,7 +16,8 @@ from .._kernels import Indexes, Kept, Record, Short, Vector
 
 LAGS = 24  # [steps] that are tried: two cycles of a usual probe
 ALL_LAGS = 2**LAGS - 1  # a bit for each
-CORRELATION = 0.33  # noise seldom keeps this up for long; one of eight equal slopes does
+CORRELATION = 0.3  # noise seldom keeps this up for long; one of ten equal slopes does
+LATE = 4.0  # times the prompt answer: ripples on a static cost can give a late one of three
 LASTING = 16  # [windows] in which the correlation stands five deviations above noise
 FORGETTING = 0.97  # of a sum in a window, so that it spans about thirty
 QUADRATURE = 0.2  # a sine that is 10° late gives this, and noise seldom does
@@ -107,4 +108,4 @@ def renew_phase(a: Answer, swing: float, amplitude: Vector) -> float:
 
 def is_late(a: Answer) -> bool:
     """Whether a lasting answer is about 90° behind a sine, or misses a random probe."""
-    return a.windows == LASTING and abs(a.late) > 2 * abs(a.prompt)
+    return a.windows == LASTING and abs(a.late) > LATE * abs(a.prompt)
