@@ -53,10 +53,7 @@ ABLATIONS: dict[str, dict[str, float]] = {
     "Learning the process noises": {"AGILITY": 0.0},
     "Student-t weights": {"TAILS": 1e6},
     "Refining the lags": {"LAG_DOUBT": 1e-12},
-    "The test of the residuals": {"SIGNIFICANT": np.inf},
-    "Models with transients": {"PARSIMONY": 1e6},
-    "The alarm for jumps": {"ALARM": np.inf},
-    "Occasional wide probes": {"BURST": 1.0},
+    "The alarm for jumps": {"ALARM": 1e6},
     "The guard": {"LEASH": 1e6},
 }
 Generator = Callable[[int], Problem]
