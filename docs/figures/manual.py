@@ -26,5 +26,6 @@ if __name__ == "__main__":
     draw(HERE.parents[1] / "README.md", "result.plot()", "first-result.png")
     draw(HERE.parent / "studies.md", "plots.noise_floor", "noise-floor.png")
     draw(HERE.parent / "from-a-log.md", "fit.plot()", "fit.png", setup=1)
+    draw(HERE.parent / "self-tuning.md", "result.plot()", "self-tuning.png")
     draw(HERE.parent / "constraints.md", "result.plot()", "cooling-plant.png")
     ncmes.load_scenario("shaded-string").run().plot().savefig(HERE / "shaded-string.png", dpi=110)
