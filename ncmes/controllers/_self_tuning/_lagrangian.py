@@ -10,6 +10,7 @@ import math
 
 from ..._kernels import Vector
 from .._law import clamp
+from ._effects import SIGNIFICANCE
 from ._estimator import NULL, Estimator, is_lost
 from ._kalman import covariance
 from ._limits import ROUNDS, Limits, dot, excess, nearer_side
@@ -33,12 +34,22 @@ def tilt_plan(limits: Limits, p: Plan, unit: float) -> None:
             continue
         b, f, m = e.models, e.models.filters, e.leader
         weight = nearer_side(limit) * limit.multiplier * e.unit / unit
+        share = _significant_share(e)
         for i in range(n):
             p.tilt[i] += weight * f.mean[m, GRADIENT + i]
             p.bend_variance += weight**2 * covariance(f, m, b.hessian + i, b.hessian + i) / n
             for j in range(n):
-                p.bend[i, j] += weight * curvature(b, m, i, j)
+                p.bend[i, j] += share * weight * curvature(b, m, i, j)
                 p.tilt_covariance[i, j] += weight**2 * covariance(f, m, GRADIENT + i, GRADIENT + j)
+
+
+def _significant_share(e: Estimator) -> float:
+    """Of the curvature. A false one would narrow the very probes that could refute it."""
+    b, square, doubt = e.models, 0.0, 0.0
+    for k in range(b.hessian, b.lags):
+        square += b.filters.mean[e.leader, k] ** 2
+        doubt += covariance(b.filters, e.leader, k, k)
+    return square / (square + SIGNIFICANCE * SIGNIFICANCE * doubt) if square > 0 else 0.0
 
 
 def limit_step(limits: Limits, p: Plan, cost: Estimator, origin: Vector) -> None:
