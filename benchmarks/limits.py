@@ -18,7 +18,7 @@ from _measure import table
 import ncmes
 from ncmes import SelfTuningESC, Sensor, signals
 
-SEEDS = range(100, 120)  # the constants were chosen on other random numbers
+SEEDS = range(200, 220)  # the constants were chosen on other random numbers
 DAY = 1440  # [samples]
 TOLERANCE = 0.2  # over the water's limit [K]
 FANS = np.linspace(0.2, 1, 161)

@@ -182,7 +182,7 @@ def test_moves_ahead_of_the_cost():
     load = np.r_[np.sin(TIME[:3770] / 60), np.ones(3)]  # a step from 0, which it has not met
     controller = SelfTuningESC([1, 2], 0.3, disturbances=["load"])
     drive(controller, loaded(load), load.size)
-    assert_allclose(controller.estimate, [2, 2], atol=0.3)
+    assert_allclose(controller.ask(), [2, 2], atol=0.5)  # the amplitude, and a fifth of the step
 
 
 @pytest.mark.parametrize(

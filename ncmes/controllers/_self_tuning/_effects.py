@@ -38,7 +38,7 @@ PROOF = 6.0  # that one must have had, before any is applied [standard errors]
 CREDIT_NEEDED = 20.0  # for that too, since any slow signal seems to explain a drift [nats]
 ALLOWANCE = 0.05  # by which the surface may predict worse, and still earn credit [nats / step]
 MOST_ODDS = 3.0  # that one reading can give, so that no outlier decides [nats]
-DELAY_AGE = 100  # of a leader, after which its delay is taken for that of d too [steps]
+DELAY_AGE = 100  # of a leader, after which a surface without credit takes over its delay [steps]
 
 
 class Effects(Record):
@@ -84,10 +84,12 @@ def remove_effects(
     for j in range(x.count):
         x.move[1 + n + j], s.variables[1 + n + j] = measured[j].move, delayed(measured[j], delay)
         erratic, news = erratic or measured[j].erratic, news and measured[j].leap == 0
-    if e.evidence[e.leader] == CERTAIN and e.trial[e.leader] > DELAY_AGE:
+    if has_failed(s):
+        x.delay, erratic = 0, True
+    elif x.credit == 0 and e.evidence[e.leader] == CERTAIN and e.trial[e.leader] > DELAY_AGE:
         x.delay = min(e.models.delay[e.leader], HISTORY)
         erratic |= abs(x.delay - delay) > 1 + delay / 4  # more than the lag can make up for
-    if x.unit != e.unit or erratic or has_failed(s):
+    if x.unit != e.unit or erratic:
         x.unit, x.zero, x.credit, x.proven, e.resident = e.unit, reading, 0.0, False, NULL
         restart(s)
     x.reading, s.variables[0] = reading, 1.0

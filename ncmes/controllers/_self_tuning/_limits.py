@@ -97,7 +97,7 @@ def learn_limit(
         value = limit.reading
         if _is_coarse(limit) and not (bad or is_still(limit)):
             # The estimator skips a repeat, though that of a coarse sensor is news too.
-            value += limit.resolution * (random_uniform(e.random) - 0.5)
+            value += _side(limit, value) * limit.resolution * (random_uniform(e.random) - 0.5)
         learn(e, probe, square, remove_effects(limit.effects, e, measured, probe, value))
         weigh_effects(limit.effects, e)
 

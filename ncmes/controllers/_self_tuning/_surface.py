@@ -128,7 +128,8 @@ def advance(x: Surface) -> None:
         x.lagged[t] += blend * (term - x.lagged[t])
         direct = x.first[t] <= n  # d is now at the origin, however late it reaches F
         f.row[k], f.row[k + 1] = x.lagged[t], (term if direct else 0.0) - x.lagged[t]
-    f.row[BASE], f.row[LAG] = 1.0, x.effect
+    # While θ and τ are guesses, so is the lag's effect, and it would give a false certainty.
+    f.row[BASE], f.row[LAG] = 1.0, x.effect if x.age >= NOISE_MEMORY else 0.0
     fade(f, 0, TERMS, 1 / LONG_MEMORY, VAGUE_PRIOR)
     loosen(f, 0, LAG, TERMS, (0.1**2) / LONG_MEMORY, LOG_LAG_DOUBT)  # the lag may drift by a tenth
     loosen(f, 0, BASE, LAG, BASE_DRIFT * x.noise, math.inf)
