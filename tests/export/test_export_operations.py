@@ -178,8 +178,10 @@ def test_the_self_tuning_fmu_and_its_sources_match_python(tmp_path):
     measured = [refs[name] for name in names]
     assert min(fmu.getReal(measured)) > 1e300  # an input that is left open counts as bad
     fmu.setReal([refs["move_to[0]"], refs["move_to[1]"]], [0.2, 0.7])
-    troubles = set()
-    for k, (cost, told) in enumerate(samples(controller, True, 760)):
+    troubles, scanning = set(), []
+    for k, (cost, told) in enumerate(samples(controller, True, 2000)):
+        if k >= 760 and np.count_nonzero(np.diff(scanning)) >= 4:
+            break  # how long a scan takes depends on the lag that the law believes in
         values = [*told.get("applied", [np.nan] * 2), *told.get("readings", {}).values()]
         fmu.setReal([refs["cost"], *measured], [cost, *values, *[np.nan] * (5 - len(values))])
         fmu.setBoolean([refs["start_scan"], refs["move"]], [60 <= k < 400, k >= 560])
@@ -189,7 +191,8 @@ def test_the_self_tuning_fmu_and_its_sources_match_python(tmp_path):
             commands.append(EVENTS[k])
             rows.append(obey(controller, EVENTS[k]))
         assert_allclose(fmu.getReal([refs["u[0]"], refs["u[1]"]]), controller.ask(), atol=1e-9)
-        assert fmu.getBoolean([refs["scanning"]]) == [controller.status.scanning]
+        scanning.append(controller.status.scanning)
+        assert fmu.getBoolean([refs["scanning"]]) == scanning[-1:]
         troubles.add((*fmu.getInteger([refs["trouble"]]), controller.status.trouble))
     assert "actuator" in dict(troubles)[100]
     (tmp_path / "fmu" / "sources" / "esc_fmi.c").unlink()
