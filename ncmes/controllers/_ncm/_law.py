@@ -1,6 +1,7 @@
 """The law of `NCM`: Algorithm 1 of arXiv:2006.00801, single-point, with a harmonic sequence.
 
-The paper's step is ``x ← x + √h (f(y) u + g(y) v)``, for the cost y. For each parameter, take::
+The paper's step is ``x ← x + √h (f(y) u + g(y) v)``, where y is the cost, and u and v are the two
+halves of column l of W. For each parameter, take::
 
     f = sin(z) / √κ,  u = -A sin(θ + ω/2)      z = κ y, which all parameters share
     g = cos(z) / √κ,  v =  A cos(θ + ω/2)      θ = ω l + φ, at step l of the period
@@ -16,7 +17,8 @@ Bounds and users need the centre of that swing, so `step` holds x as ``centre + 
     θ ← θ + ω                             and x moves by the turn of θ alone.
 
 The rest is not in the paper: κ scales itself, Δy is clipped, an envelope ramps a up from 0 and
-may fade it, and a delay is allowed for. A window is a whole number of periods.
+may fade it, and the centre moves by θ as it was d steps ago. That d is the delay that is allowed
+for, plus half a step, the age of Δy, if κ scales itself. A window is a whole number of periods.
 """
 
 from __future__ import annotations
