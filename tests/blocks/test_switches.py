@@ -1,5 +1,6 @@
 """The solver across switches, saturations and pulses, against closed forms and SciPy."""
 
+import math
 import runpy
 from pathlib import Path
 
@@ -7,6 +8,7 @@ import control as ct
 import numpy as np
 import pytest
 from numpy.testing import assert_allclose
+from scipy.integrate import solve_ivp
 from scipy.linalg import expm
 
 from ncmes import ODE, StaticMap, TransferFunction, from_control, open_loop
@@ -140,6 +142,27 @@ def test_the_implicit_method_follows_a_drive_in_time_with_few_calls():
 
     result = open_loop(ODE(driven, [0, 0], lambda x: x.sum(), 1, stiff=True), np.zeros(10))
     assert_allclose(result.cost, 2 * np.sin(np.arange(1, 11)), atol=1e-6)
+
+
+def test_the_implicit_method_needs_under_half_the_calls_of_scipys():
+    calls = []
+
+    def oscillator(t, x):
+        calls.append(t)
+        return np.array([x[1], (1 - x[0] ** 2) * x[1] - x[0]])
+
+    tolerances = {"rtol": 1e-9, "atol": 1e-9}
+    plant = ODE(oscillator, [2, 0], lambda x: x[0], 1, stiff=True, **tolerances)
+    end, ours = open_loop(plant, [0], dt=5).cost[0], len(calls)
+    theirs = solve_ivp(oscillator, (0, 5), [2, 0], "Radau", **tolerances)
+    assert end == pytest.approx(theirs.y[0, -1], abs=1e-8)
+    assert ours < theirs.nfev / 2
+
+
+def test_the_jacobian_of_an_empty_tank_asks_for_no_level_below_zero():
+    tank = ODE(lambda x, u: u - math.sqrt(x[0]), [0], lambda x: x[0], 1, stiff=True)
+    root = np.sqrt(open_loop(tank, np.ones(3)).cost)
+    assert_allclose(-2 * root - 2 * np.log(1 - root), [1, 2, 3], rtol=1e-5)
 
 
 def test_a_fast_mode_that_each_input_excites_costs_few_calls():

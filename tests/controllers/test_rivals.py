@@ -143,6 +143,16 @@ def test_classical_esc_keeps_its_centre_on_a_bound_so_half_of_each_cycle_probes_
     assert (probes.min(axis=1) <= 0.5 - 0.099).all()
 
 
+@pytest.mark.parametrize("kind", ["classical", "bounded", "newton", "pi"])
+def test_rates_are_per_second_however_long_a_probe_is_held(kind):
+    held, slow = (
+        drive(CONTROLLERS[kind]([0], frequency=0.3, dt=2 / hold, hold=hold), cost, 200 * hold)
+        for hold in (4, 1)
+    )
+    assert np.ptp(slow) > 0.2
+    assert_allclose(held[::4], slow, atol=1e-12)
+
+
 def test_a_frequency_past_nyquist_is_refused():
     with pytest.raises(ValueError, match=r"Nyquist frequency, 31.42 rad/s"):
         ncmes.ClassicalESC([0], 0.1, 1, frequency=40, dt=0.1)

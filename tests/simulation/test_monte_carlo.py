@@ -3,6 +3,7 @@
 import multiprocessing
 import os
 from concurrent.futures import ProcessPoolExecutor, ThreadPoolExecutor
+from unittest import mock
 
 import numpy as np
 import pytest
@@ -15,6 +16,7 @@ import ncmes
 from ncmes import NCM, StaticMap, monte_carlo
 from ncmes.analysis import compare, metrics
 from ncmes.signals import RandomConstant
+from ncmes.simulation import _trial
 
 PLANT = StaticMap(BOWL, 2, noise=0.1, optimum=[1, 2])
 
@@ -163,6 +165,12 @@ def test_runs_that_share_a_loop_equal_runs_that_each_have_their_own(name):
         for given in (plant, lambda rng: plant)
     )
     xr.testing.assert_identical(shared, apart)
+
+
+def test_runs_that_differ_only_in_their_noise_build_a_loop_for_each_batch():
+    with ThreadPoolExecutor(1) as pool, mock.patch.object(_trial, "Run", wraps=_trial.Run) as run:
+        found = monte_carlo(NCM([0, 1], 0.2), PLANT, 20, 200, executor=pool)
+    assert 0 < run.call_count < 50 and np.unique(found.mean_cost).size == 200
 
 
 def test_a_far_start_does_not_swamp_the_error_at_the_end():
