@@ -13,6 +13,7 @@ from ncmes.controllers._checkpoint import FORMAT
 
 CURRENT = Path(__file__).parent / "project" / f"format-{FORMAT}" / "checkpoints"
 SAVED_AT = 57
+LEARNT_AT = 400  # by when a self-tuning estimate has come to rest, also at a limit
 MAKERS = CONTROLLERS | {
     "adaptive": lambda x0, **k: ncmes.AdaptiveNCM(x0, 0.1, **k),
     "fade": lambda x0, **k: ncmes.NCM(x0, 0.1, fade=0.2, hold=2, max_step=0.15, **k),
@@ -49,4 +50,4 @@ if __name__ == "__main__":
     for name in MAKERS:
         as_saved(name).save(CURRENT / f"{name}.json")
     for name, (settings, _) in LEARNERS.items():
-        teach(ncmes.SelfTuningESC([0], 0.2, **settings), 150).save(CURRENT / f"{name}.json")
+        teach(ncmes.SelfTuningESC([0], 0.2, **settings), LEARNT_AT).save(CURRENT / f"{name}.json")
