@@ -190,7 +190,8 @@ def _substituted(value: Any, names: frozenset[str]) -> Any:
         if _is_ours(value):  # of ours, only those that call a user's formula have a `try`
             _dispatchers[key] = helper(copy, options, plain=not copy.__code__.co_exceptiontable)
         else:
-            _dispatchers[key] = numba.njit(**options | {"_nrt": True})(copy)
+            with_arrays: dict[str, Any] = options | {"_nrt": True}
+            _dispatchers[key] = numba.njit(**with_arrays)(copy)
         names = _names(function.__code__)[1]
         scope |= {name: _substituted(part, names) for name, part in _globals(function).items()}
         for cell, original in zip(cells, function.__closure__ or (), strict=True):
