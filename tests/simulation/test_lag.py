@@ -108,11 +108,11 @@ def test_each_input_has_its_own_lag_even_at_the_optimum():
 
 def test_a_nonlinear_plant_is_tried_where_it_runs():
     # At this start the map gives 0.25, where the tank's time constant is 4.
-    tank = ODE(lambda x, u: u * (u - x), [0.25], lambda x: x[0], 1)
+    tank = ODE(["u[0] * (u[0] - x[0])"], [0.25], "x[0]", 1)
     controller = NCM([5], 0.01, gain=1e-3, clip=None, period=32)
-    plant = StaticMap(lambda u: u[0] / 20, 1) >> tank
-    simulated = descent(controller, plant) / descent(controller, StaticMap(lambda u: u[0] / 20, 1))
-    assert_allclose(effective_gain(controller, plant).gain, simulated, rtol=0.02)
+    slope = StaticMap("u[0] / 20", 1)
+    simulated = descent(controller, slope >> tank) / descent(controller, slope)
+    assert_allclose(effective_gain(controller, slope >> tank).gain, simulated, rtol=0.02)
 
 
 def test_a_slow_creep_behind_a_jump_is_not_taken_for_rest():
