@@ -140,12 +140,14 @@ class Controller(_Checked, abc.ABC):
                 self._note(value, readings, applied)
             self._measured[0] = value
             code = self._routine.step()
+            if code == 1:  # Code.OK, whose look-up would add a tenth to the time of a sample
+                return
             if code == Code.DIVERGED:
                 self._supervisor.rejected += self._supervisor.loop.valid  # else it is counted
                 self._restart()
             elif code == Code.MOVED:
                 self._restart()
-            elif code != 1:
+            else:
                 self._fail(code)
 
     def _note(self, cost: float, readings: Any, applied: Any) -> None:

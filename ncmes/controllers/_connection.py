@@ -13,6 +13,7 @@ from ._diagnosis import Diagnosis
 from ._law import LARGEST_COST, Loop, clamp
 from ._queries import AskTell, Description, describe, duplicate, estimate_of
 from ._readings import takes
+from ._status import trouble
 from ._supervisor import has_settled
 
 
@@ -58,7 +59,11 @@ class Connection:
     def trouble(self) -> Trouble | None:
         """What is wrong now, if the controller says so."""
         controller = self.controller
-        sentence = getattr(getattr(controller, "status", None), "trouble", None)
+        if isinstance(controller, Controller) and type(controller).status is Controller.status:
+            # The whole status would take as long as 1,000 samples of each run in an ensemble.
+            sentence = trouble(controller._supervisor, controller._law.troubles)
+        else:
+            sentence = getattr(getattr(controller, "status", None), "trouble", None)
         if not isinstance(sentence, str) or not isinstance(controller, Controller):
             return Trouble(sentence) if isinstance(sentence, str) else None
         s = controller._supervisor
