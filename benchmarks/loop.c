@@ -5,15 +5,15 @@ void loop(long steps, double weight, const double *restrict noise, double *restr
           double *restrict estimate, double *restrict measured, double *restrict cost)
 {
     esc_state s;
-    double lagged[N];
+    double lagged[ESC_INPUTS];
 
     esc_init(&s);
     esc_ask(&s, lagged);
-    for (long k = 0; k < steps; k++, u += N, estimate += N) {
+    for (long k = 0; k < steps; k++, u += ESC_INPUTS, estimate += ESC_INPUTS) {
         double sum = 0;
 
         esc_ask(&s, u);
-        for (int i = 0; i < N; i++) {
+        for (int i = 0; i < ESC_INPUTS; i++) {
             lagged[i] += weight * (u[i] - lagged[i]);
             sum += (lagged[i] - 1) * (lagged[i] - 1);
         }
