@@ -1,6 +1,6 @@
 """How often a failing loop says so, and a healthy one: ``python benchmarks/diagnosis.py``.
 
-The diagnosis was developed on seeds below 500,000. ``--only`` chooses the tables.
+The diagnosis was developed on seeds below 600,000. ``--only`` chooses the tables.
 """
 
 from __future__ import annotations
@@ -20,6 +20,7 @@ import ncmes
 
 FAR = 0.5  # of the way from the start to the optimum, about: from 2.5 to 10 amplitudes
 LOOKS = 50  # samples between looks at the status
+TIMED = [(name, n) for name in ("NCM", "SPSA") for n in (2, 20)]
 
 
 def run(case: Case) -> tuple[float, bool, bool]:
@@ -99,13 +100,16 @@ def serve_times(diagnosed: bool) -> None:
         from ncmes.controllers import _supervisor
 
         _supervisor.observe, _supervisor.diagnose = _no_observation, _no_diagnosis
-    plant = ncmes.Actuator(lag=0.5) >> ncmes.StaticMap(
-        "(u[0] - 1)**2 + (u[1] - 1)**2", 2, noise=0.1
-    )
-    controllers = ncmes.NCM([0, 0], 0.2), ncmes.SPSA([0, 0], 0.2, 0.01)
+    loops = []
+    for name, n in TIMED:
+        bowl = ncmes.StaticMap("+".join(f"(u[{i}]-1)**2" for i in range(n)), n, noise=0.1)
+        controller = (
+            ncmes.NCM([0] * n, 0.2) if name == "NCM" else ncmes.SPSA([0] * n, 0.2, 0.02 / n)
+        )
+        loops.append((controller, ncmes.Actuator(lag=0.5) >> bowl))
     for _ in sys.stdin:
         times = []
-        for controller in controllers:
+        for controller, plant in loops:
             start = time.process_time()
             ncmes.simulate(controller, plant, 10**6, every=1000, check_lag=False)
             times.append(1e3 * (time.process_time() - start))
@@ -133,18 +137,18 @@ def overhead() -> None:
             print(file=server.stdin)
             return [float(word) for word in server.stdout.readline().split()]
 
-        best = np.min([[ask(bare), ask(full)] for _ in range(30)], axis=0)
+        best = np.min([[ask(bare), ask(full)] for _ in range(15)], axis=0)
     rows = [
-        [name, f"{without:.1f}", f"{whole:.1f}", f"{whole / without:.2f}"]
-        for name, (without, whole) in zip(["NCM", "SPSA"], best.T, strict=True)
+        [*loop, f"{without:.1f}", f"{whole:.1f}", f"{whole / without:.2f}"]
+        for loop, (without, whole) in zip(TIMED, best.T, strict=True)
     ]
-    table(["Controller", "Without [ns]", "With [ns]", "Ratio"], rows)
+    table(["Controller", "n", "Without [ns]", "With [ns]", "Ratio"], rows)
 
 
 def main() -> None:
     parser = argparse.ArgumentParser(description=__doc__)
     parser.add_argument("--only", choices=["detection", "conditioner", "overhead"])
-    parser.add_argument("--seeds", type=int, nargs=2, default=[500_000, 501_000])
+    parser.add_argument("--seeds", type=int, nargs=2, default=[600_000, 601_000])
     parser.add_argument("--laws", nargs="+", choices=LAWS, default=list(LAWS))
     parser.add_argument("--verbose", action="store_true", help="list each wrong verdict")
     parser.add_argument("--serve", choices=["with", "without"], help=argparse.SUPPRESS)
