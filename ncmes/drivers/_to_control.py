@@ -95,14 +95,17 @@ class _Flat:
                 self._places[name] = start
         self._shown = np.concatenate([self._places["loop.probe"], self._places["loop.estimate"]])
         self._layout = zlib.crc32(" ".join(self.labels).encode())
+        self._held = b""  # the state that the controller is in, which needs no check and no recall
         self._initial = self._packed()
 
     def update(self, t: float, x: Array, told: Array, params: Any) -> Array:
         x = self._valid(x)
-        try:
-            recall(self._controller, {name: x[place] for name, place in self._places.items()})
-        except ValueError as error:
-            self._refuse(x, f": {error}")
+        held, self._held = self._held, b""  # unknown, should anything below raise
+        if x.tobytes() != held:
+            try:
+                recall(self._controller, {name: x[place] for name, place in self._places.items()})
+            except ValueError as error:
+                self._refuse(x, f": {error}")
         cost, readings, applied = np.split(told, [1, 1 + len(self.readings)])
         named = [dict(zip(self.readings, readings, strict=True))] if self.readings else []
         readback: dict[str, Any] = {"applied": applied} if applied.size else {}
@@ -116,7 +119,8 @@ class _Flat:
         x = np.asarray(x, dtype=float)
         if not x.any():
             return self._initial
-        if x.shape != self._initial.shape or x[0] != self._checksum(x):
+        fits = x.shape == self._initial.shape
+        if not (fits and (x.tobytes() == self._held or x[0] == self._checksum(x))):
             self._refuse(x, "")
         return x
 
@@ -135,4 +139,5 @@ class _Flat:
         for name, value in memory(self._controller).items():
             x[self._places[name]] = value
         x[0] = self._checksum(x)
+        self._held = x.tobytes()
         return x

@@ -79,6 +79,13 @@ def test_the_output_function_is_pure_and_ignores_the_cost():
     assert_array_equal(state, before)
 
 
+def test_the_update_depends_on_the_state_and_not_on_the_calls_before():
+    block, costs = to_control(CONTROLLERS["self-scaling"]()), np.sin(np.arange(100))
+    states = respond(block, costs).states.T
+    for k in (70, 70, 71, 72, 20, 0, 71):
+        assert_array_equal(block.dynamics(0, states[k], [costs[k]]), states[k + 1])
+
+
 def test_zeros_mean_as_handed_over_and_a_last_state_continues():
     controller = simulate(CONTROLLERS["held"](), ncmes.StaticMap(bowl, 2), 250).controller
     system, expected = diagram(controller), simulate(controller, ncmes.StaticMap(bowl, 2), 300).u
