@@ -189,9 +189,10 @@ def excess(limit: Limit, point: Vector) -> float:
     value, doubt = steady_state(e, point)
     side, horizon = _side(limit, value), 1 + lateness(b, m)
     noise = e.unit * math.sqrt(b.noise[m])
-    # The level wanders until a move takes effect, and the disturbances' next change is unknown.
+    # The level wanders until a move takes effect. What the disturbances do at once adds up
+    # meanwhile, and a lag of first order leaves about half of that variance.
     wander = noise * noise * e.drift.noises[LEVEL] * horizon
-    wander += max(limit.effects.jolts, limit.effects.unrest / horizon)
+    wander += max(limit.effects.jolts * (1 + horizon) / 2, limit.effects.unrest / horizon)
     doubt = math.sqrt(doubt * doubt + wander)
     drift = max(side * e.unit * b.filters.mean[m, SLOPE] * horizon, 0.0)
     for i in range(b.inputs):
