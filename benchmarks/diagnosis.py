@@ -137,7 +137,7 @@ def overhead() -> None:
             print(file=server.stdin)
             return [float(word) for word in server.stdout.readline().split()]
 
-        best = np.min([[ask(bare), ask(full)] for _ in range(15)], axis=0)
+        best = np.min([[ask(bare), ask(full)] for _ in range(30)], axis=0)
     rows = [
         [*loop, f"{without:.1f}", f"{whole:.1f}", f"{whole / without:.2f}"]
         for loop, (without, whole) in zip(TIMED, best.T, strict=True)
