@@ -17,6 +17,7 @@ from .._checks import Array, brief, suggest
 from ._calls import Runnable
 
 _T = TypeVar("_T")
+_R = TypeVar("_R", bound="Record")
 
 
 class _Mark(enum.Enum):
@@ -75,6 +76,8 @@ _FREE = SCALARS - {Kind.SIZE}  # whose values are never compiled in
 _LINKS = frozenset({Kind.RECORD, Kind.RECORDS, Kind.ROUTINE, Kind.ROUTINES})
 _NESTED = frozenset({Kind.RECORD, Kind.RECORDS})
 _WHOLE = frozenset({Kind.INT, Kind.SIZE, Kind.BOOL, Kind.INTEGERS})
+_COPIED: dict[Kind, Any] = {Kind.FLOAT: float, Kind.INT: int, Kind.SIZE: int, Kind.BOOL: bool}
+_COPIED |= dict.fromkeys(ARRAYS, np.ndarray.copy)
 _AXES = {Kind.VECTOR: 1, Kind.MATRIX: 2}
 _MOST_AXES = 3
 _LARGEST_INT = 2**62  # leaves a counter room to count on
@@ -140,10 +143,7 @@ class Record(_Checked):
         cls._links = tuple(field for field in declared if field.kind in _LINKS)
 
     def __init__(self, **values: Any) -> None:
-        words = np.zeros(self._length, np.int64)
-        vars(self).update(_words=words, _ints=words.data, _floats=words.view(np.float64))
-        self._words: NDArray[np.int64]
-        self._ints: memoryview
+        self._occupy(np.zeros(self._length, np.int64))
         for name in values.keys() - self._fields.keys():
             raise TypeError(self._unknown(name))
         for name, field in self._fields.items():
@@ -165,6 +165,11 @@ class Record(_Checked):
                     f"{type(self).__name__}.{name} is declared as {field.kind.name.lower()}, but "
                     f"is given {brief(value)}. {remedy}."
                 ) from None
+
+    def _occupy(self, words: NDArray[np.int64]) -> None:
+        vars(self).update(_words=words, _ints=words.data, _floats=words.view(np.float64))
+        self._words: NDArray[np.int64]
+        self._ints: memoryview
 
     def _fill(self, field: Field, value: Any) -> None:
         if field.kind in SCALARS:
@@ -228,6 +233,22 @@ def _form(value: Any) -> object:
 
 def _rebuilt(cls: type[Record], values: dict[str, Any]) -> Record:
     return cls(**values)
+
+
+def clone(record: _R) -> _R:
+    """A copy that shares no memory, not even ports. The record must hold no routine."""
+    twin = object.__new__(type(record))
+    twin._occupy(record._words.copy())
+    for name, value in vars(record).items():  # scalars are not there, but in the words
+        if field := record._fields.get(name):
+            if field.kind in ARRAYS:
+                vars(twin)[name] = array = value.copy()
+                twin._point(field, array)
+            elif field.kind is Kind.RECORDS:
+                twin._fill(field, map(clone, value))
+            else:
+                twin._fill(field, clone(value) if field.kind is Kind.RECORD else value)
+    return twin
 
 
 def _declared(cls: type[Record], name: str, hint: Any, default: Any) -> Field:
@@ -309,14 +330,9 @@ def state_of(record: Record, roles: Container[Role] = SAVED) -> dict[str, Any]:
     """Copy the numbers that have one of these `roles`, by their dotted names."""
     state = {}
     for name, owner, field in fields(record):
-        if field.role in roles and (field.kind in SCALARS or field.kind in ARRAYS):
-            value = getattr(owner, field.name)
-            state[name] = value.copy() if field.kind in ARRAYS else _plain(value)
+        if field.role in roles and (copied := _COPIED.get(field.kind)):
+            state[name] = copied(getattr(owner, field.name))
     return state
-
-
-def _plain(value: float) -> float:
-    return float(value) if isinstance(value, float) else value
 
 
 def restore(record: Record, state: Mapping[str, Any]) -> None:

@@ -81,6 +81,10 @@ class Routine(Runnable):
         """Whether a step enters Python. A routine named `fallback` runs on errors only."""
         return not self._compiled or any(r.interpreted for r in self._called(but="fallback"))
 
+    @property
+    def calls_others(self) -> bool:
+        return any(self._called())
+
     def arrays(self) -> list[np.ndarray]:
         """All the memory that a compiled step can write, that of the routines it calls included."""
         found = [array for routine in self._called() for array in routine.arrays()]

@@ -310,4 +310,4 @@ def connect(plant: Plant, wiring: Wiring, probe: Array) -> Array:
             f"The controller has dt={wiring.dt:g}, but the plant has dt={plant.dt:g}. "
             "Give them the same sample period."
         )
-    return Series([plant])._connect(wiring, probe)
+    return (plant if type(plant) is Series else Series([plant]))._connect(wiring, probe)

@@ -312,23 +312,30 @@ class Controller(_Checked, abc.ABC):
         scan = plan(self.scan, n, self.dt, self.hold, estimates_lag=self._finds_lag)
         s = assemble(law, x0, amplitude, limits, maximize=self.maximize, hold=self.hold, scan=scan)
         s.loop.response_time = self._known_delay()
-        self._law, self._supervisor, self._fresh = law, s, state_of(s, [Role.STATE])
-        self._routine = Routine(_supervisor.take_sample, s, **self._compiling())
-        self._probe, self._measured, self._names = s.loop.probe, s.measured, reading_names(law)
-        self._in_full = False
+        self._law, self._names, self._fresh = law, reading_names(law), state_of(s, [Role.STATE])
+        self._use_supervisor(s)
         if self.scan is not None:
             check_range(scan.points, low, high)
             self._take_samples_in_full()
         _supervisor.start(s)
+
+    def _use_supervisor(self, s: _supervisor.Supervisor) -> None:
+        self._supervisor, self._probe, self._measured = s, s.loop.probe, s.measured
+        self._routine = Routine(_supervisor.take_sample, s, **self._compiling())
+        self._in_full = False
 
     def _fitted_amplitude(self) -> Array:
         """The amplitude, or as much of it as fits between the bounds."""
         low, high = intervals("bounds", self.bounds, self.inputs)
         return np.minimum(vars(self)["amplitude"], high / 2 - low / 2)
 
-    def _exploration(self) -> tuple[Sequence, float] | None:
-        """The sequence of a non-commutative map, and the delay that it allows for [steps]."""
+    def _exploration(self) -> Sequence | None:
+        """The sequence of a non-commutative map."""
         return None
+
+    def _delay_in_steps(self) -> float:
+        """The delay that its sequence allows for [steps]."""
+        return 0.0
 
     def _known_delay(self) -> int:
         """The delay of the plant that a setting gives, for which a scan waits [steps]."""

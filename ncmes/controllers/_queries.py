@@ -4,16 +4,20 @@ from __future__ import annotations
 
 import copy
 import inspect
-from collections.abc import Mapping
+import threading
+from collections.abc import Callable, Mapping
 from typing import Any, NamedTuple, Protocol, TypeVar, cast, runtime_checkable
 
 import numpy as np
 from numpy.typing import ArrayLike
 
 from .._checks import MAX_INPUTS, Array, brief, count, flag, number, vector
+from .._kernels import clone
 from ..exploration import Sequence
 from ._base import Controller, changed
+from ._own_class import is_users
 from ._readings import checked_constraints, checked_names, takes
+from ._sequence import SequenceNCM
 
 
 @runtime_checkable
@@ -45,7 +49,7 @@ class Description(NamedTuple):
     hold: int = 1
     window: int = 1  # steps in which the estimate is renewed
     settings: Mapping[str, Any] = {}
-    sequence: Sequence | None = None  # of a non-commutative map
+    exploration: Callable[[], Sequence | None] | None = None  # makes `sequence`
     delay: float = 0.0  # that it allows for [steps]
     step_size: float | None = None  # h, of Algorithm 1
     expects_lag: bool = False  # whether it is meant to probe faster than the plant answers
@@ -53,12 +57,17 @@ class Description(NamedTuple):
     disturbances: tuple[str, ...] = ()
     scan_hold: int | None = None  # of each point, if it scans and no law adds to it [samples]
 
+    @property
+    def sequence(self) -> Sequence | None:
+        """That of a non-commutative map. It may be large, so it is made only when asked for."""
+        return self.exploration() if self.exploration else None
+
 
 def describe(controller: object) -> Description:
     """Describe `controller`, or refuse it if it is none."""
     if not isinstance(controller, Controller):
         return _describe_foreign(controller)
-    s, (sequence, delay) = controller._supervisor, controller._exploration() or (None, 0.0)
+    s = controller._supervisor
     scan_hold = int(s.scan.hold * (1 + s.loop.response_time * s.scan.follows_lag))
     return Description(
         inputs=controller.inputs,
@@ -71,9 +80,9 @@ def describe(controller: object) -> Description:
         hold=controller.hold,
         window=s.loop.window,
         settings=controller.settings,
-        sequence=sequence,
-        delay=delay,
-        step_size=getattr(s.law, "step_size", None) if sequence else None,
+        exploration=controller._exploration,
+        delay=controller._delay_in_steps(),
+        step_size=cast(Any, s.law).step_size if isinstance(controller, SequenceNCM) else None,
         expects_lag=getattr(controller, "_expects_lag", False),
         scan_hold=scan_hold if (s.scan.interval or s.scan.due) and not s.scan.tests_lag else None,
         **_named_readings(controller, controller._law),
@@ -126,6 +135,8 @@ def estimate_of(controller: AskTell, probe: Array) -> Any:
 
 def duplicate(controller: _C) -> _C:
     """A copy for one run."""
+    if isinstance(controller, Controller) and (twin := _cloned(controller)):
+        return cast(_C, twin)
     try:
         return copy.deepcopy(controller)
     except (TypeError, ValueError, copy.Error) as error:
@@ -133,6 +144,20 @@ def duplicate(controller: _C) -> _C:
             f"controller={brief(controller)} cannot be copied ({error}), as each run needs. "
             "Keep files, locks and devices outside it, or give it a __deepcopy__ method."
         ) from error
+
+
+def _cloned(controller: Controller) -> Controller | None:
+    """A copy of its memory, five times as fast as building it again, if that comes to the same."""
+    if is_users(type(controller)):
+        return None
+    with controller._lock:
+        editable = any(isinstance(value, dict) for value in controller.settings.values())
+        if editable or controller._in_full or controller._routine.calls_others:
+            return None
+        twin = object.__new__(type(controller))
+        vars(twin).update(vars(controller), _lock=threading.RLock())
+        twin._use_supervisor(clone(controller._supervisor))
+    return twin
 
 
 def varied(controller: _C, *, keep_state: bool = False, **changes: Any) -> _C:

@@ -113,8 +113,8 @@ class SequenceNCM(Controller):
     kind = "sequence"
     tunable = ("step_size", "gain")
 
-    def _exploration(self) -> tuple[Sequence, float]:
-        return self.sequence, 0.0
+    def _exploration(self) -> Sequence:
+        return self.sequence
 
     def law(self) -> Law:
         sequence, pair = self.sequence, family("E2") if self.functions is None else self.functions

@@ -106,10 +106,11 @@ class _Flat:
                 recall(self._controller, {name: x[place] for name, place in self._places.items()})
             except ValueError as error:
                 self._refuse(x, f": {error}")
-        cost, readings, applied = np.split(told, [1, 1 + len(self.readings)])
+        end = 1 + len(self.readings)
+        readings, applied = told[1:end], told[end:]
         named = [dict(zip(self.readings, readings, strict=True))] if self.readings else []
         readback: dict[str, Any] = {"applied": applied} if applied.size else {}
-        self._controller.tell(cost[0], *named, **readback)
+        self._controller.tell(told[0], *named, **readback)
         return self._packed()
 
     def output(self, t: float, x: Array, told: Array, params: Any) -> Array:
@@ -117,10 +118,12 @@ class _Flat:
 
     def _valid(self, x: Array) -> Array:
         x = np.asarray(x, dtype=float)
+        fits = x.shape == self._initial.shape
+        if fits and x.tobytes() == self._held:
+            return x
         if not x.any():
             return self._initial
-        fits = x.shape == self._initial.shape
-        if not (fits and (x.tobytes() == self._held or x[0] == self._checksum(x))):
+        if not (fits and x[0] == self._checksum(x)):
             self._refuse(x, "")
         return x
 

@@ -213,8 +213,8 @@ def _advice(controller: Controller, found: Responses) -> dict[str, Any]:
 
     longest = max(len(found.start), *map(len, found.sides), c.hold)
     best = first_good(map(held, _longer(c.hold, longest))) or held(longest)
-    if c.sequence and "period" in c.settings:
-        period = c.sequence.period
+    if "period" in c.settings and (sequence := c.sequence):
+        period = sequence.period
         most = min(period * best["hold"] // c.hold, longest_period(c.inputs))
         periods = ({"period": value, "hold": c.hold} for value in _longer(period, most))
         best = first_good(periods) or {"period": period} | best

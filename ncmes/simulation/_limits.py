@@ -84,6 +84,8 @@ class Tally:
 
     def findings(self) -> dict[str, Any]:
         """The `limits`, `violations` and `ranges` of a `Result`."""
+        if not self._names:
+            return {"limits": {}, "violations": {}, "ranges": {}}
         b = self._counts
         ranges = np.where(b.least <= b.most, [b.least, b.most], np.nan).T.tolist()
         shares = (b.past / max(b.samples, 1)).tolist()

@@ -40,8 +40,8 @@ class _Playback(Connection):
         self.measured, self.move, free = np.zeros(1), np.zeros(n), np.full(n, np.inf)
         dt = number("dt", dt, above=0)
         self.description = Description(n, dt, False, rows[0], np.zeros(n), -free, free)
-        table = _Table(rows=rows, hold=hold, probe=self.probe, applied=self.estimate)
-        self.routine = Routine(_play, table)
+        self.table = _Table(rows=rows, hold=hold, probe=self.probe, applied=self.estimate)
+        self.routine = Routine(_play, self.table)
 
 
 def standing(setting: Array, controller: Description) -> Connection:
@@ -66,6 +66,28 @@ def play(
     with Run(_Playback(u, dt, hold), plant, steps, root, ideal=ideal, judged=judged) as run:
         run.advance(steps)
     return run
+
+
+def departure(plant: Plant, u: Array, dt: float, hold: int) -> Array | None:
+    """What the ideal plant measures for the rows of `u`, less what it does if the first stays.
+
+    None if either run fails.
+    """
+    steps, root, playback = len(u) * hold, seed_sequence(0), _Playback(u, dt, hold)
+    with Run(playback, plant, steps, root, ideal=True, judged=False) as run:
+        rewind = None if run.routine.interpreted else run.rewinder()
+        run.advance(steps)
+    if run.outcome != "completed":
+        return None
+    moved = run.state.measured_log.copy()
+    if rewind:
+        rewind(root)
+        playback.table.rows[:] = u[0]
+        run.advance(steps)
+    else:
+        run = play(plant, u[:1], dt, hold=steps, ideal=True)
+    with np.errstate(all="ignore"):
+        return moved - run.state.measured_log if run.outcome == "completed" else None
 
 
 def open_loop(plant: Plant, u: ArrayLike, *, dt: float | None = None, seed: int = 0) -> Result:

@@ -9,7 +9,7 @@ import numpy as np
 from .._checks import Array
 from ..blocks import Plant
 from ..controllers import Description
-from ._open_loop import play
+from ._open_loop import departure
 
 MOST_VALUES = 2 * 10**7  # samples times parameters in one try, which bounds its memory
 SHORTEST = 32  # samples in a test step
@@ -49,20 +49,16 @@ class StepTests:
         amplitude = c.amplitude[moved]
         nudge = _NUDGE * amplitude
         nudge = np.where(point[moved] + nudge > c.high[moved], -nudge, nudge)
-        rest = np.tile(point, (steps + 1, 1))
-        stairs, rises = rest.copy(), np.full((1, steps), np.nan)
+        stairs, rises = np.tile(point, (steps + 1, 1)), np.full((1, steps), np.nan)
         stairs[:, moved] += np.tri(steps + 1, steps, -1) * nudge
         self.tests += 1
         length = self.length
         while (samples := 2 * (steps + 1) * length) <= min(self.budget, MOST_VALUES / n):
             self.budget, self.length = self.budget - samples, length
-            runs = [play(self.plant, u, c.dt, hold=length, ideal=True) for u in (stairs, rest)]
-            if any(run.outcome != "completed" for run in runs):
+            if (answer := departure(self.plant, stairs, c.dt, length)) is None:
                 break
             with np.errstate(all="ignore"):
-                answer = (runs[0].state.measured_log - runs[1].state.measured_log).reshape(
-                    -1, length
-                )
+                answer = answer.reshape(-1, length)
                 rises = (answer[1:] - answer[:-1, -1:]).T / nudge
                 settled = _settled(rises / np.abs(rises).max(axis=0)) & (rises[-1] != 0)
             rises[:, ~settled] = np.nan
@@ -137,7 +133,7 @@ class StepTests:
 def _joined(rises: list[Array]) -> Array:
     """Rises of any lengths as the columns of one array, each scaled to end at 1."""
     length = max(map(len, rises))
-    return np.column_stack([np.pad(r / r[-1], (0, length - len(r)), "edge") for r in rises])
+    return np.column_stack([r.take(np.arange(length), mode="clip") / r[-1] for r in rises])
 
 
 def _settled(responses: Array) -> np.ndarray:

@@ -190,14 +190,14 @@ class Trial:
         """Judge the estimate by its squared distance from the optimum, summed over each stretch."""
         if np.isnan(squares).any():  # the plant does not know its optimum throughout
             return {}
-        lengths = np.diff(np.r_[np.arange(0, result.steps, self.every), result.steps])
+        lengths = np.minimum(np.arange(result.steps, 0, -self.every), self.every)
         start = np.linalg.norm(x0 - result.optimum[0])
         near = self.tolerance or (0.1 * start if start > swing else 0.5 * swing)
-        last_far = np.flatnonzero(np.r_[True, np.sqrt(squares / lengths) > near])[-1]
+        last_far = np.flatnonzero(np.append(True, np.sqrt(squares / lengths) > near))[-1]
         late = slice(3 * lengths.size // 4, None)
         failed = result.trouble or severity(result)
         return {
-            "settling_time": np.inf if failed else np.r_[result.time, np.inf][last_far],
+            "settling_time": np.inf if failed else np.append(result.time, np.inf)[last_far],
             "steady_state_error": np.sqrt(squares[late].sum() / lengths[late].sum()),
         }
 

@@ -13,6 +13,7 @@ from numpy.testing import assert_allclose, assert_array_equal
 from scipy.optimize import Bounds
 
 import ncmes
+from ncmes.controllers import duplicate
 
 FIT_A_MODEL = {"newton", "pi"}  # and leave bad samples out of the fit
 
@@ -151,7 +152,7 @@ def test_reset_equals_a_new_controller(make):
 
 
 @pytest.mark.parametrize(
-    "clone", [copy.copy, copy.deepcopy, lambda c: pickle.loads(pickle.dumps(c))]
+    "clone", [copy.copy, copy.deepcopy, duplicate, lambda c: pickle.loads(pickle.dumps(c))]
 )
 def test_a_copy_goes_on_alone(make, clone):
     controller = make([0, 1])

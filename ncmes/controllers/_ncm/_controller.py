@@ -152,10 +152,9 @@ class NCM(Controller):
         omega = np.arctan2(sequence.v[:, 1], sequence.u[:, 1])
         return sequence.period, np.rint(omega * sequence.period / (2 * np.pi))
 
-    def _exploration(self) -> tuple[Sequence, float]:
+    def _exploration(self) -> Sequence:
         period, cycles = self._harmonics()
-        sequence = harmonic(self.inputs, period=period, harmonics=cycles.astype(int))
-        return sequence, self._delay_in_steps()
+        return harmonic(self.inputs, period=period, harmonics=cycles.astype(int))
 
     def _known_delay(self) -> int:
         return math.ceil((self.delay or 0) / self.dt - 1e-9) // self.hold
