@@ -18,6 +18,7 @@ if TYPE_CHECKING:
 _POINTS = 6000
 _SWING = "swing, rms"
 _STRETCHES, _SHORTEST = 100, 16  # over which it is taken; and their least length [samples]
+_STILL = 1e-6  # of the widest swing: less is the rounding error of a probe that stood still
 
 
 def run(
@@ -98,7 +99,8 @@ def _swing(on: Panels, t: np.ndarray, offsets: np.ndarray, labels: Sequence[str]
     for i, size in enumerate(sizes.T):
         name = plain(labels[i]) if labels else f"u[{i}]"
         label = f"swing of {name}" if on.apart and not on.drawn else None
-        (line,) = ax.plot(times, np.where(size > 0, size, np.nan), color=colour(i), label=label)
+        shown = np.where(size > _STILL * np.nanmax(size, initial=0), size, np.nan)
+        (line,) = ax.plot(times, shown, color=colour(i), label=label)
         vars(line)["_ncmes_series"] = "swing", on.drawn
     if (sizes > 0).any():
         ax.set_yscale("log")
