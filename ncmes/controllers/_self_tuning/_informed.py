@@ -33,6 +33,7 @@ from ._safety import (
     limit_probe,
     locate,
     safety,
+    vary_dwell,
     widen_search,
 )
 
@@ -87,7 +88,10 @@ def step(s: Informed, loop: Loop) -> None:
         hold_back(s.safety, plain, loop)
     _feed_forward(s, loop)
     limit_centre(s.safety, plain, loop)
+    new_level = plain.dither.wait <= 1
     _law.place_probe(plain, loop)
+    if new_level:
+        vary_dwell(s.safety, plain)
     limit_probe(s.safety, plain, loop)
     heed_outage(s.safety, loop)
     if due:

@@ -18,6 +18,7 @@ from .._random import Random, random_uniform, seeded
 from ._disturbances import Disturbance
 from ._effects import Effects, effects, recentre_effects, remove_effects, weigh_effects
 from ._estimator import NULL, TRIAL, Estimator, estimator, is_lost, learn, recentre, steady_state
+from ._kalman import variance
 from ._models import GRADIENT, HISTORY, LEVEL, SLOPE, curvature, lateness
 from ._selection import compete
 
@@ -158,6 +159,23 @@ def is_still(limit: Limit) -> bool:
     return limit.still >= HISTORY
 
 
+def is_vague(limit: Limit) -> bool:
+    """Whether it is not known, by CONFIDENCE standard errors, which way the output falls."""
+    e, f, square = limit.estimator, limit.estimator.models.filters, 0.0
+    if is_lost(e):
+        return True
+    for k in range(GRADIENT, e.models.hessian):
+        f.row[k] = f.mean[e.leader, k]
+        square += f.row[k] * f.row[k]
+    doubt = variance(f, e.leader, GRADIENT, e.models.hessian)
+    return square * square < CONFIDENCE * CONFIDENCE * doubt
+
+
+def must_search(limit: Limit) -> bool:
+    """Whether the reading is past its limit, and the way back is not known."""
+    return overshoot(limit, limit.reading) > 0 and is_vague(limit)
+
+
 def _is_coarse(limit: Limit) -> bool:
     return limit.estimator.leader != NULL and limit.resolution > FINE * limit.estimator.unit
 
@@ -214,19 +232,18 @@ def _reckon_excess(limit: Limit, point: Vector) -> float:
 
 
 def allow(limits: Limits, point: Vector) -> None:
-    """From here on, what is no worse than `point` counts as safe."""
+    """From here on, what is no worse than `point` counts as safe, and so does all in a search."""
     for k in range(limits.count):
-        limits.each[k].allowed = max(excess(limits.each[k], point), 0.0)
+        limit = limits.each[k]
+        limit.allowed = math.inf if must_search(limit) else max(excess(limit, point), 0.0)
 
 
 def is_safe(limits: Limits, point: Vector) -> bool:
-    """An output that is past its limit and has no model forbids nothing, since it must search."""
     safe = True
     for k in range(limits.count):
         limit, e = limits.each[k], limits.each[k].estimator
-        if not (is_lost(e) and overshoot(limit, limit.reading) > 0):
-            slack = SLACK * e.unit * math.sqrt(e.models.noise[e.leader])
-            safe &= excess(limit, point) <= limit.allowed + slack
+        slack = SLACK * e.unit * math.sqrt(e.models.noise[e.leader])
+        safe &= excess(limit, point) <= limit.allowed + slack
     return safe
 
 

@@ -9,11 +9,24 @@ import numpy as np
 
 from ..._kernels import Record, Scratch, Short, Vector
 from .._law import Loop, clamp
-from ._estimator import NULL, is_lost, is_running
+from .._random import random_uniform
+from ._estimator import NULL, TRIAL, is_lost, is_running
 from ._guard import accept
 from ._lagrangian import narrow
 from ._law import State, rate_limit
-from ._limits import OUTAGE, Limit, Limits, allow, is_safe, known_lag, limits, overshoot, project
+from ._limits import (
+    OUTAGE,
+    Limit,
+    Limits,
+    allow,
+    is_safe,
+    is_vague,
+    known_lag,
+    limits,
+    must_search,
+    overshoot,
+    project,
+)
 from ._models import HISTORY
 
 REACH = 2.0  # of a move that the outputs have yet to show [swing]
@@ -23,6 +36,7 @@ STILL = 0.25  # the same while its reading stands still within its limits [swing
 APPROACH = 2.0  # lags of an output in which the centre may go its REACH, so that it shows in time
 RETURN = 0.4  # the same, plans included, back from past a limit, where haste is the lesser risk
 SHORTEST_PROBE = 0.25  # share of a probe that goes ahead even if it may be unsafe, so as to learn
+BRIEFEST = 2.0  # level while an output is vague: drift is least like such a probe [steps]
 HALVINGS = 4  # of an unsafe move, before it is given up
 
 
@@ -79,13 +93,27 @@ def _speed(limit: Limit, interval: int) -> float:
 
 
 def widen_search(s: Safety, plain: State) -> None:
-    """Probe at full width while an output has stuck, or is past its limit with no model."""
+    """Probe at full width while an output has stuck, or must search for its way back."""
     p, n = plain.plan, len(s.start)
     for k in range(s.limits.count):
         limit = s.limits.each[k]
-        if limit.stuck or (is_lost(limit.estimator) and overshoot(limit, limit.reading) > 0):
+        if limit.stuck or must_search(limit):
             for a in range(n):
                 p.width[a] = max(p.width[a], plain.widest / math.sqrt(n))
+
+
+def vary_dwell(s: Safety, plain: State) -> None:
+    """Cut a new level short, if an output is vague at the start or past its limit.
+
+    Drift passes for a long lag, which asks for slow probes, which cannot be told from drift. So
+    each octave up to the planned dwell gets an equal share of the time.
+    """
+    d, vague = plain.dither, False
+    for k in range(s.limits.count):
+        limit, e = s.limits.each[k], s.limits.each[k].estimator
+        vague |= must_search(limit) or (is_running(e) and e.changes < TRIAL and is_vague(limit))
+    if vague:
+        d.wait = int(min(BRIEFEST / random_uniform(d.random), d.wait))
 
 
 def limit_centre(s: Safety, plain: State, loop: Loop) -> None:
