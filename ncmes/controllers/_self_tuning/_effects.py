@@ -36,7 +36,7 @@ from ._surface import (
 SIGNIFICANCE = 3.0  # that a coefficient needs [standard errors]
 PROOF = 6.0  # that one must have had, before any is applied [standard errors]
 CREDIT_NEEDED = 20.0  # for that too, since any slow signal seems to explain a drift [nats]
-ALLOWANCE = 0.05  # by which the surface may predict worse, and still earn credit [nats / step]
+ALLOWANCE = 0.05  # by which the surface may predict worse, and still count as better [nats / step]
 MOST_ODDS = 3.0  # that one reading can give, so that no outlier decides [nats]
 DELAY_AGE = 100  # of a leader, after which a surface without credit takes over its delay [steps]
 
@@ -112,6 +112,7 @@ def weigh_effects(x: Effects, e: Estimator) -> None:
     if x.unit > 0 and e.silence == 0 and e.leader != NULL:
         odds = clamp(x.surface.likelihood - likelihood(e), -MOST_ODDS, MOST_ODDS)
         x.credit = clamp(x.credit + odds + ALLOWANCE, 0.0, CREDIT_NEEDED)
+        e.score[e.resident] += ALLOWANCE * (e.resident != NULL)
 
 
 def _select(x: Effects) -> None:
