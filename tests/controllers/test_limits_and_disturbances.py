@@ -227,3 +227,50 @@ def test_a_checkpoint_resumes_bit_for_bit(tmp_path):
     resumed = ncmes.load_controller(tmp_path / "state.json")
     assert (resumed.constraints, resumed.disturbances) == ({"sum": (-np.inf, 1)}, ("load",))
     assert_array_equal(drive(resumed, both, 500, 1000), drive(controller, both, 500, 1000))
+
+
+def test_keeps_a_limit_under_a_load_that_rises_from_the_start():
+    shares = []
+    for steps in np.random.default_rng(1).normal(0, 0.02, (10, 1000)):
+        load = 3 * np.sin(TIME[:1000] / 400) + np.cumsum(steps)
+
+        def plant(u, k, load=load):
+            return bowl(u), {"sum": u.sum() + load[k], "load": load[k]}
+
+        assert np.mean(load > 1) > 0.5  # the share past the limit, if it stayed at the start
+        probes = drive(limited(disturbances=["load"]), plant, load.size)
+        shares.append(np.mean(probes.sum(axis=1) + load > 1))
+    assert np.mean(shares) < 0.05
+
+
+def inverse(start):
+    """The reading first falls by as much as it then rises, like the level of a boiler's drum."""
+    slow = np.array([start], float)
+
+    def plant(u, k):
+        slow[:] += (u.sum() - slow) / 20
+        return bowl(u), {"sum": 2 * slow[0] - u.sum()}
+
+    return plant
+
+
+def test_a_reading_that_first_goes_the_wrong_way_causes_no_runaway():
+    for first in range(0, 6000, 1000):
+        probes = drive(limited((0.6, 0.6)), inverse(1.2), 4000, first)
+        assert np.abs(probes).max() < 5
+        assert np.mean(probes[-1000:].sum(axis=1) > 1) <= 0.01
+
+
+def test_says_when_the_way_back_leads_further_past_the_limit():
+    controller = limited()
+    drive(controller, summed, 1000)
+    troubles = set()
+    for k in range(1000, 1200):  # it answers the probes as before, but outruns any return
+        controller.tell(bowl(u := controller.ask()), {"sum": u.sum() + 0.1 * (k - 999) ** 1.5})
+        troubles.add(controller.status.trouble)
+    assert any("went further past its limit" in str(trouble) for trouble in troubles)
+
+
+def test_a_hold_hides_the_wrong_way():
+    probes = drive(limited(hold=60), inverse(0), 10_000)  # the remedy
+    assert probes.sum(axis=1).max() < 1.2

@@ -56,6 +56,7 @@ class Estimator(Record):
     misfit: Misfit
     random: Random
     trusting: Final[bool]  # whether the first models are acted on before they have evidence
+    loaded: Final[bool]  # whether a drift is expected, for which a slow transient would pass
     zero: float = 0.0  # [output]
     unit: float = 0.0  # [output]
     previous: float = 0.0  # the last reading [output]
@@ -81,7 +82,7 @@ class Estimator(Record):
     unexamined: int = 0  # since the residuals were last tested [steps]
 
 
-def estimator(n: int, random: Random, *, trusting: bool = False) -> Estimator:
+def estimator(n: int, random: Random, *, trusting: bool = False, loaded: bool = False) -> Estimator:
     """An estimator for n inputs, which knows nothing yet."""
     bank, zeros = models(MODELS, n), np.zeros(MODELS)
     return Estimator(
@@ -91,6 +92,7 @@ def estimator(n: int, random: Random, *, trusting: bool = False) -> Estimator:
         misfit=misfit(n),
         random=random,
         trusting=trusting,
+        loaded=loaded,
         trial=np.full(MODELS, VACANT),
         score=zeros,
         evidence=zeros,

@@ -25,9 +25,9 @@ from ._limits import (
     watch_reading,
 )
 from ._plan import FREE
+from ._refuge import heed_outage, watch_return
 from ._safety import (
     Safety,
-    heed_outage,
     hold_back,
     limit_centre,
     limit_probe,
@@ -37,7 +37,7 @@ from ._safety import (
     widen_search,
 )
 
-MISSING, INFEASIBLE, STUCK = range(len(_law.TROUBLES) + 1, len(_law.TROUBLES) + 4)
+MISSING, INFEASIBLE, STUCK, MISLED = range(len(_law.TROUBLES) + 1, len(_law.TROUBLES) + 5)
 TROUBLES = (
     *_law.TROUBLES,
     "The reading of constraint {advice}, counted from 1, has been missing, so the estimate went "
@@ -48,6 +48,9 @@ TROUBLES = (
     "The reading of constraint {advice}, counted from 1, stays the same, so its limit may be "
     "passed unseen. Its sensor is likely frozen, slow or too coarse: check it, set hold to the "
     "samples between its readings, or raise amplitude.",
+    "The reading of constraint {advice}, counted from 1, went further past its limit while its "
+    "model promised a return, so the estimate went back. A load outruns it, or its fast response "
+    "opposes a slow one: set hold to three times the slow one's lag.",
 )
 
 
@@ -80,6 +83,7 @@ def step(s: Informed, loop: Loop) -> None:
     due = plain.elapsed >= plain.interval
     if due:
         plain.elapsed = 0
+        watch_return(s.safety, plain, loop)
         _review(s, loop)
     locate(plain, loop.centre, s.safety.start)
     if due and _law.may_move(plain, loop):
@@ -162,6 +166,8 @@ def _write_trouble(s: Informed, loop: Loop) -> None:
         watch_reading(limit, s.point)
         if limit.stuck:
             loop.trouble, loop.advice = STUCK, k + 1.0
+        if limit.barred > 0:
+            loop.trouble, loop.advice = MISLED, k + 1.0
         if limit.least < math.inf:
             loop.settled_windows = 0
     if s.safety.quarantine > 0:

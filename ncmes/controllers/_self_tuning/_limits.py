@@ -50,6 +50,8 @@ class Limit(Record):
     searched: Short = 0  # for which no model has fitted, up to TRIAL [steps]
     least: float = math.inf  # that the centre has been past the limit, since it passed it [output]
     stalled: float = 0.0  # since that last fell [steps]
+    worst: float = 0.0  # that the reading has been past the limit, since it passed it [output]
+    barred: Short = 0  # for which its models may not move the centre, having misled it [steps]
     stuck: bool = False  # whether the reading stands still where it should not
     multiplier: float = 0.0  # what it costs to tighten the nearer limit [cost / output]
     allowed: Scratch[float] = 0.0  # excess, where it is already positive at the start [output]
@@ -73,7 +75,7 @@ def _limit(low: float, high: float, n: int, disturbances: int, random: Random) -
     return Limit(
         low=low,
         high=high,
-        estimator=estimator(n, random),
+        estimator=estimator(n, random, loaded=disturbances > 0),
         effects=effects(disturbances, n),
         slopes=np.zeros(n),
         normal=np.zeros(n),
@@ -173,7 +175,7 @@ def is_vague(limit: Limit) -> bool:
 
 def must_search(limit: Limit) -> bool:
     """Whether the reading is past its limit, and the way back is not known."""
-    return overshoot(limit, limit.reading) > 0 and is_vague(limit)
+    return limit.barred > 0 or (overshoot(limit, limit.reading) > 0 and is_vague(limit))
 
 
 def _is_coarse(limit: Limit) -> bool:
@@ -254,7 +256,8 @@ def project(limits: Limits, point: Vector, low: Vector, high: Vector) -> None:
         for k in range(limits.count):
             limit = limits.each[k]
             beyond = excess(limit, point) - limit.allowed
-            if beyond > 0 and (is_still(limit) or not is_lost(limit.estimator)):
+            known = limit.barred == 0 and (is_still(limit) or not is_lost(limit.estimator))
+            if beyond > 0 and known:
                 moved |= _descend(limit, beyond, point, low, high)
         if not moved:
             break

@@ -15,7 +15,6 @@ from ._guard import accept
 from ._lagrangian import narrow
 from ._law import State, rate_limit
 from ._limits import (
-    OUTAGE,
     Limit,
     Limits,
     allow,
@@ -30,7 +29,6 @@ from ._limits import (
 from ._models import HISTORY
 
 REACH = 2.0  # of a move that the outputs have yet to show [swing]
-QUARANTINE = 256  # for which the centre waits after an outage, which it may have caused [steps]
 CRAWL = 0.01  # of the centre while an output has no model, unless it has much room [swing / step]
 STILL = 0.25  # the same while its reading stands still within its limits [swing / step]
 APPROACH = 2.0  # lags of an output in which the centre may go its REACH, so that it shows in time
@@ -42,7 +40,7 @@ HALVINGS = 4  # of an unsafe move, before it is given up
 
 class Safety(Record):
     limits: Limits
-    refuge: Vector  # the mean of the last probes that had all their readings [parameter]
+    refuge: Vector  # the mean of the last probes whose readings were good [parameter]
     quarantine: Short = 0  # for which the centre is yet to stay there [steps]
     silent: Short = 0  # the limit whose reading was missing
     start: Scratch[Vector]  # of a move, from the models' origin [swing]
@@ -80,7 +78,9 @@ def hold_back(s: Safety, plain: State, loop: Loop) -> None:
 def _speed(limit: Limit, interval: int) -> float:
     """The most at which the centre may move, as far as this output goes [swing / step]."""
     e, room = limit.estimator, -overshoot(limit, limit.reading)
-    if limit.missing >= interval or limit.stuck or (e.leader == NULL and e.silence < HISTORY):
+    if limit.barred > 0 or limit.stuck:
+        return 0.0
+    if limit.missing >= interval or (e.leader == NULL and e.silence < HISTORY):
         return 0.0
     if not is_lost(e):
         return REACH / (interval + APPROACH * known_lag(limit))
@@ -156,20 +156,6 @@ def limit_probe(s: Safety, plain: State, loop: Loop) -> None:
     for i in range(loop.inputs):
         most = rate_limit(plain, loop, i)
         loop.target[i] = clamp(loop.target[i], loop.probe[i] - most, loop.probe[i] + most)
-
-
-def heed_outage(s: Safety, loop: Loop) -> None:
-    """Without a reading no probe is known to be safe, so go back to where there was one."""
-    missing = 0
-    for k in range(s.limits.count):
-        if s.limits.each[k].missing > missing:
-            missing, s.silent = s.limits.each[k].missing, k
-    s.quarantine = QUARANTINE if missing == OUTAGE else max(s.quarantine - 1, 0)
-    for i in range(loop.inputs):
-        if missing == 0:
-            s.refuge[i] += (loop.probe[i] - s.refuge[i]) / (OUTAGE + loop.response_time)
-        elif missing == OUTAGE:
-            loop.centre[i] = loop.target[i] = clamp(s.refuge[i], loop.low[i], loop.high[i])
 
 
 def _safe_share(s: Safety) -> float:

@@ -51,9 +51,7 @@ def compete(e: Estimator, steps: int) -> None:
         if e.changes >= 2:
             _begin(e)
     elif not 1e-9 < e.activity < 1e4:  # its square would soon leave the range of singles
-        e.leader, e.changes = NULL, -1
-        for m in range(MODELS):
-            e.trial[m] = VACANT
+        start_anew(e)
     elif is_running(e):
         running = _elect(e)
         e.calm, e.unexamined = min(e.calm + steps, 2 * MEMORY), min(e.unexamined + steps, HISTORY)
@@ -69,6 +67,13 @@ def compete(e: Estimator, steps: int) -> None:
         room = MODELS - 1 if searching else 3 if suspect else 2 if e.calm > MEMORY else 0
         if running < room or (searching and e.misfit.found and not _is_tried(e, e.misfit.delay)):
             _challenge(e)
+
+
+def start_anew(e: Estimator) -> None:
+    """Drop all models, and the unit."""
+    e.leader, e.changes = NULL, -1
+    for m in range(MODELS):
+        e.trial[m] = VACANT
 
 
 def is_weak(e: Estimator) -> bool:
@@ -90,7 +95,7 @@ def _begin(e: Estimator) -> None:
         lag = 0.0 if m == 1 else LAGS if m <= 4 else LAGS * LAGS
         before = lag if m in (2, 5) else 0.0
         _set_dynamics(e, m, 0, before, lag - before)
-        _enter(e, m, NULL, m in (4, 6))
+        _enter(e, m, NULL, m == 4 or (m == 6 and (e.wary > 0 or not e.loaded)))
         e.evidence[m] = PROVEN - 1 if e.trusting else 0.0
     clear(e.misfit)
 
