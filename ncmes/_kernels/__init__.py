@@ -39,6 +39,7 @@ from ._record import Short as Short
 from ._record import Size as Size
 from ._record import Vector as Vector
 from ._record import clone as clone
+from ._record import flat_state as flat_state
 from ._record import restore as restore
 from ._record import state_of as state_of
 from ._routine import Callback as Callback

@@ -335,6 +335,21 @@ def state_of(record: Record, roles: Container[Role] = SAVED) -> dict[str, Any]:
     return state
 
 
+def flat_state(record: Record) -> Array:
+    """The numbers of `state_of`, in its order, as one vector."""
+    if "_views" not in vars(record):  # no field is ever replaced, so they hold for good
+        saved = [(owner, field) for _, owner, field in fields(record) if field.role in SAVED]
+        vars(record)["_views"] = [_view(*each) for each in saved if each[1].kind in _COPIED]
+    return np.concatenate(vars(record)["_views"], dtype=float)
+
+
+def _view(owner: Record, field: Field) -> Any:
+    if field.kind in ARRAYS:
+        return getattr(owner, field.name).reshape(-1)
+    word = owner._words[field.slot : field.slot + 1]
+    return word.view(np.float64) if field.kind is Kind.FLOAT else word
+
+
 def restore(record: Record, state: Mapping[str, Any]) -> None:
     """Write values back by their dotted names: all, or none if one of them cannot be right."""
     found = [(owner, field, state[name]) for name, owner, field in fields(record) if name in state]

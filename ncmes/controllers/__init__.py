@@ -27,6 +27,7 @@ from ._queries import AskTell as AskTell
 from ._queries import Description as Description
 from ._queries import describe as describe
 from ._queries import duplicate as duplicate
+from ._queries import flat_memory as flat_memory
 from ._queries import memory as memory
 from ._queries import recall as recall
 from ._queries import varied as varied

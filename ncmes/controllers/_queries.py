@@ -12,7 +12,7 @@ import numpy as np
 from numpy.typing import ArrayLike
 
 from .._checks import MAX_INPUTS, Array, brief, count, flag, number, vector
-from .._kernels import clone
+from .._kernels import clone, flat_state
 from ..exploration import Sequence
 from ._base import Controller, changed
 from ._own_class import is_users
@@ -179,6 +179,11 @@ def varied(controller: _C, *, keep_state: bool = False, **changes: Any) -> _C:
 def memory(controller: Controller) -> dict[str, Any]:
     """A copy of all that `controller` has learnt: numbers and arrays, by dotted names."""
     return controller._state()
+
+
+def flat_memory(controller: Controller) -> Array:
+    """The numbers of its `memory`, in that order, as one vector."""
+    return flat_state(controller._supervisor)
 
 
 def recall(controller: Controller, values: dict[str, Any]) -> None:

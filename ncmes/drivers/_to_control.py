@@ -9,7 +9,7 @@ from typing import TYPE_CHECKING, Any, NoReturn
 import numpy as np
 
 from .._checks import Array, brief, flag
-from ..controllers import Controller, describe, memory, recall
+from ..controllers import Controller, describe, flat_memory, memory, recall
 from ..simulation import control_labels
 
 if TYPE_CHECKING:
@@ -138,9 +138,7 @@ class _Flat:
         ) from None
 
     def _packed(self) -> Array:
-        x = np.empty(len(self.labels))
-        for name, value in memory(self._controller).items():
-            x[self._places[name]] = value
+        x = np.append(0.0, flat_memory(self._controller))
         x[0] = self._checksum(x)
         self._held = x.tobytes()
         return x
