@@ -15,7 +15,7 @@ from ncmes.exploration import harmonic
 STEPS = 6000
 HEALTHY = ("plain", "bound", "load", "drift", "noise", "load and drift", "outliers", "short lag")
 HEALTHY += ("load steps", "scaling load", "at the optimum", "interrupted")
-HEALTHY += ("coloured noise", "direct and lagging", "known delay", "load and drift")
+HEALTHY += ("coloured noise", "direct and lagging", "known delay", "load and drift", "chase")
 FAULTY = ("delay", "late delay", "lag", "gain", "frozen", "slow")
 # Each has a curvature of 2 at its optimum, as a function of the squared distance from it.
 SHAPES: tuple[Callable[[float], float], ...] = (
@@ -115,6 +115,9 @@ def draw(seed: int, laws: Sequence[str]) -> Case:
         best += np.outer(time, rng.uniform(-1, 1, n))
     if condition == "coloured noise":
         load = 0.05 * amplitude * lfilter([1], [1, -rng.uniform(0.8, 1)], rng.normal(size=STEPS))
+    if condition == "chase":  # of an optimum that goes to and fro, through slow noise
+        best += np.outer(np.sin(rng.uniform(8, 20) * time), rng.uniform(-0.7, 0.7, n))
+        load = rng.uniform(0.2, 1) * amplitude * lfilter([0.6], [1, -0.8], rng.normal(size=STEPS))
     if condition == "direct and lagging":
         lag, direct = rng.uniform(0.2, 0.6), rng.uniform(0, 0.3)
     if condition == "short lag":

@@ -1,6 +1,6 @@
 """How often a failing loop says so, and a healthy one: ``python benchmarks/diagnosis.py``.
 
-The diagnosis was developed on seeds below 600,000. ``--only`` chooses the tables.
+The diagnosis was developed on seeds below 700,000. ``--only`` chooses the tables.
 """
 
 from __future__ import annotations
@@ -148,7 +148,7 @@ def overhead() -> None:
 def main() -> None:
     parser = argparse.ArgumentParser(description=__doc__)
     parser.add_argument("--only", choices=["detection", "conditioner", "overhead"])
-    parser.add_argument("--seeds", type=int, nargs=2, default=[600_000, 601_000])
+    parser.add_argument("--seeds", type=int, nargs=2, default=[700_000, 701_000])
     parser.add_argument("--laws", nargs="+", choices=LAWS, default=list(LAWS))
     parser.add_argument("--verbose", action="store_true", help="list each wrong verdict")
     parser.add_argument("--serve", choices=["with", "without"], help=argparse.SUPPRESS)

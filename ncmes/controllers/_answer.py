@@ -52,6 +52,7 @@ def correlate(a: Answer, change: float, probe: Vector) -> int:
     _watch_phase(a, change, probe[a.watched])
     move, a.last = probe[a.axis] - a.last, probe[a.axis]
     a.rose = (2 * (a.rose & ALL_LAGS)) | int(move > 0)
+    a.most += abs(change)
     a.prompt += change * (2 * (a.rose & 1) - 1)  # a branch here would be mispredicted
     a.late += change * (2 * ((a.rose >> a.lag) & 1) - 1)
     return int(move != 0)
@@ -67,9 +68,8 @@ def _watch_phase(a: Answer, change: float, probe: float) -> None:
     a.probe, a.move, a.earlier, a.change = probe, move, a.move, change
 
 
-def judge_trial(a: Answer, travel: float) -> None:
-    """End a window in which the sizes of the changes sum to `travel`."""
-    a.most += travel
+def judge_trial(a: Answer) -> None:
+    """End a window: go on with this trial, or begin the next."""
     if abs(a.late) > CORRELATION * a.most:
         a.windows = min(a.windows + 1, LASTING)
         a.late *= FORGETTING
@@ -106,6 +106,11 @@ def renew_phase(a: Answer, swing: float, amplitude: Vector) -> float:
     return bends
 
 
+def is_lasting(a: Answer) -> bool:
+    """Whether the cost has answered the probes for too long to do so by chance."""
+    return a.windows == LASTING
+
+
 def is_late(a: Answer) -> bool:
     """Whether a lasting answer is about 90° behind a sine, or misses a random probe."""
-    return a.windows == LASTING and abs(a.late) > LATE * abs(a.prompt)
+    return is_lasting(a) and abs(a.late) > LATE * abs(a.prompt)

@@ -13,6 +13,7 @@ from ._answer import (
     FORGETTING,
     Answer,
     correlate,
+    is_lasting,
     is_late,
     is_out_of_phase,
     judge_trial,
@@ -40,6 +41,7 @@ SENTENCES = (
 OPENING = 2  # windows that set the scales
 SWING_RATE = 0.25  # of the gap that the swing closes in a window, so it averages a few of them
 SWING_SLACK = 16.0  # the most that it stands above the last window's, so that outliers fade
+OUTLIER = 4.0  # [swings] that one change counts for, or it alone would pass for a lasting answer
 LEVEL_GROUND = 0.25  # of the first swing: so little of the slope is left only near the optimum
 SHORT_REST = 10  # [windows] within an amplitude: a self-scaling gain leaves a clear slope sooner
 
@@ -60,9 +62,12 @@ LONGEST_LEG = 2.0  # [amplitudes] that count, so that no single jump of the load
 LEAP = 6.0  # [amplitudes] in a window, uphill: these all count, since no load mimics them
 LEAK = 0.125  # [amplitudes] of evidence that another leg takes away, so that chance does not add up
 LOAD = 8.0  # [amplitudes] of evidence that a rise which only a load can explain takes away
+CREDIT = 16.0  # [amplitudes] that it may take below zero, since a load that moved may move on
+HIGH = 6.0  # [swings] of net rise: more than noise gives, even if it is slow
+SINK = 0.125  # [swings] of net rise that each leg takes away, so that no old low is kept
 CLIMB = 12.0  # [amplitudes] of evidence: more than a load is likely to mimic
 LONG_CLIMB = 20.0  # the same where the phase is known, for legs that may well be a load's
-OUT_OF_PHASE = 6.0  # the weight of a leg on which the plant is seen to lag
+OUT_OF_PHASE = 8.0  # the weight of a leg on which the plant is seen to lag
 DESCENT = 12  # legs downhill in a row, which a loop that wanders seldom makes
 LONG_DESCENT = 16  # the same where the gain is fixed, so that a loop may wander farther
 SHORT_DESCENT = 3  # the same, which the aliases of a slow meter seldom give
@@ -89,6 +94,7 @@ class Diagnosis(Record):
     gap: Kept[Short] = 0  # between its last two changes [steps]
     moves: Kept[Short] = 0  # of the probe since the cost changed, up to 2
     regular: Kept[Short] = 0  # such gaps in a row that were alike, and above 1
+    even: Kept[bool] = False  # whether two probes about this estimate have cost all but the same
 
     windows: Kept[Short] = 0  # of the opening, so far
     swing: Kept[float] = 0.0  # over the last few windows in which the cost changed [cost]
@@ -97,6 +103,7 @@ class Diagnosis(Record):
     first_slope: Kept[float] = 0.0  # the most swing for that size, in the opening [cost]
     bounce: Kept[float] = 0.0  # [amplitudes]
     mark: Kept[float] = 0.0  # the mean cost when this leg began [cost]
+    height: Kept[float] = 0.0  # of that above its recent low [cost]
     evidence: Kept[float] = 0.0  # of a climb [amplitudes]
     descent: Kept[Short] = 0  # legs downhill since the last one uphill
     climbing: Kept[bool] = False  # whether the estimate is taken to move uphill
@@ -113,9 +120,12 @@ def observe(d: Diagnosis, cost: float, probe: Vector) -> None:
     d.travel += abs(change)
     d.age = min(d.age + 1, LONGEST_AGE)
     if not d.self_scaling:
-        d.moves = min(d.moves + correlate(d.answer, change, probe), 2)
+        limit = OUTLIER * d.swing if d.swing > 0 else abs(change)
+        d.moves = min(d.moves + correlate(d.answer, clamp(change, -limit, limit), probe), 2)
     if change == 0:
         return
+    if not d.self_scaling and abs(change) < ROUNDING * d.swing and d.age == 1:
+        d.even = True
     # No longer gap refutes a slow meter, since on a bound it may read the same twice.
     if d.regular < REGULAR or d.age < d.gap:
         if d.age == 1 or abs(d.age - d.gap) > 1:
@@ -133,10 +143,9 @@ def diagnose(d: Diagnosis, loop: Loop, stride: float, rest: int, hold: int) -> N
     bound = _is_at_bound(loop)
     level = d.swing < LEVEL_GROUND * d.first_swing if d.self_scaling else _is_level(d, loop)
     sloping = rest <= SHORT_REST if d.self_scaling else d.answer.windows > 1
-    flat = d.age > FLAT_STEPS + 2 * d.gap
     if d.travel > 0:
         d.found |= level or (rest > SHORT_REST and (bound or not sloping))
-        swing, rise, flat = d.travel / d.steps, d.total / d.steps, False
+        swing, rise = d.travel / d.steps, d.total / d.steps
         d.swing = min(d.swing + SWING_RATE * (swing - d.swing), SWING_SLACK * swing)
         if d.windows < OPENING:
             d.windows += 1
@@ -145,13 +154,17 @@ def diagnose(d: Diagnosis, loop: Loop, stride: float, rest: int, hold: int) -> N
             if not d.self_scaling and stride > LEAP and rise > 0:
                 d.evidence += stride
         elif stride > 1 or rest % SETTLING_WINDOWS == 0:
+            if not d.self_scaling:
+                d.height = clamp(d.height + rise - SINK * d.swing, 0.0, 2 * HIGH * d.swing)
             lags = not (d.self_scaling or level or loop.response_time > 0)
-            lags = lags and is_out_of_phase(d.answer)
+            lags = lags and is_out_of_phase(d.answer) and _is_beyond_noise(d)
             _weigh_leg(d, rise / d.swing, stride, sloping, bound, lags)
             d.mark += rise
+    flat = d.travel == 0 and d.age > FLAT_STEPS + 2 * d.gap
     trouble = CLIMBING if d.climbing else NO_TROUBLE
     if not d.self_scaling:
-        judge_trial(d.answer, d.travel)
+        judge_trial(d.answer)
+        d.even &= stride <= 1
         d.bounce = FORGETTING * d.bounce + clamp(_sway(d, loop) - SWAY, 0.0, SWAY)
         stands = d.trouble == STALLED or d.descent == 0 or (rest > SHORT_REST and not bound)
         if d.bounce > BOUNCE:
@@ -159,9 +172,11 @@ def diagnose(d: Diagnosis, loop: Loop, stride: float, rest: int, hold: int) -> N
         elif stands and is_late(d.answer) and not (level or loop.response_time > 0):
             trouble = STALLED
     d.found &= trouble == NO_TROUBLE
+    # Opposite probes come to read alike by degrees, as a loop without noise nears its optimum.
+    paired = not d.self_scaling and d.even and d.gap == 2
     if flat and not d.climbing and d.swing >= ROUNDING * d.first_swing:
         trouble = FLAT
-    elif d.regular >= REGULAR and not (level and d.descent >= SHORT_DESCENT):
+    elif d.regular >= REGULAR and not (paired or (level and d.descent >= SHORT_DESCENT)):
         trouble, d.advice = SLOW_METER, d.gap * hold
     d.trouble, d.benign = trouble, d.found and trouble == FLAT
     d.steps = d.total = d.travel = 0.0
@@ -177,7 +192,9 @@ def _weigh_leg(
     """
     length, needed = min(stride, LONGEST_LEG), CLIMB if d.self_scaling else LONG_CLIMB
     # A climb that is well attested stands until it is undone, since it may end on a plateau.
-    evidence = d.evidence if d.climbing and d.evidence > CLIMB / 4 else d.evidence - LEAK
+    evidence = d.evidence
+    if not (d.climbing and evidence > CLIMB / 4):
+        evidence -= clamp(evidence, -LEAK, LEAK)
     if not d.self_scaling and stride > LEAP and rise > 0:
         evidence, d.descent = d.evidence + stride, 0
     elif abs(rise) > EXPLICABLE * max(stride, 1.0):
@@ -187,17 +204,26 @@ def _weigh_leg(
             evidence, needed = d.evidence, 1.0
         elif not bound and d.descent > 0:  # it came to rest on the way down
             evidence = 0.0
-    elif rise > SIGNIFICANT * length:
+    elif rise / length > SIGNIFICANT:
         d.descent = 0
-        if sloping or stride > FAST or (bound and rise > CLEAR * length):
+        fast = stride > FAST and (d.self_scaling or _is_beyond_noise(d))
+        if sloping or fast or (bound and rise > CLEAR * length):
             evidence = d.evidence + (OUT_OF_PHASE * length if lags else length)
-    elif rise < -SIGNIFICANT * length:
+    elif rise / length < -SIGNIFICANT:
         enough = DESCENT if d.self_scaling else LONG_DESCENT
         d.descent = min(d.descent + 1, enough)
         if d.descent == enough:
             evidence = 0.0
-    d.evidence = clamp(evidence, 0.0, 3 * CLIMB)
+    d.evidence = clamp(evidence, -CREDIT, 3 * CLIMB)
     d.climbing = not d.may_rise and evidence > (0.0 if d.climbing else needed)
+
+
+def _is_beyond_noise(d: Diagnosis) -> bool:
+    """Whether the answer lasts, or the cost is well above its recent low.
+
+    Noise gives a phase too, and fast legs. But the rises that it gives are soon taken back.
+    """
+    return is_lasting(d.answer) or d.height > HIGH * d.swing
 
 
 def _is_level(d: Diagnosis, loop: Loop) -> bool:

@@ -18,6 +18,7 @@ CONTROLLERS = [
 ]
 
 
+@pytest.mark.filterwarnings("error")  # a healthy loop gives no alarm in however long a run
 @pytest.mark.parametrize("noise", [Gaussian(0.2), Cauchy(0.1)])
 @pytest.mark.parametrize("controller", CONTROLLERS)
 def test_measured_floor_is_within_20_percent_of_the_prediction(controller, noise):

@@ -6,6 +6,7 @@ import numpy as np
 import pytest
 from loops import drive
 from own_law import Relay
+from scipy.signal import lfilter
 
 import ncmes
 
@@ -218,6 +219,54 @@ def test_a_healthy_loop_never_has_trouble(name, sign):
     options = {"bounds": (-5, 5), "maximize": sign < 0}
     for controller in ncmes.NCM([0], 0.2, **options), ncmes.SPSA([0], 0.2, 0.02, **options):
         assert not verdicts(controller, lambda u, k: sign * HEALTHY[name](u, k), 5000)
+
+
+@pytest.mark.parametrize(
+    ("law", "noise"),
+    [
+        (lambda **k: ncmes.SPSA([0, 0], 0.03, 0.03, **k), "slow"),
+        (lambda **k: ncmes.SPSA([0, 0], 0.07, 0.015, **k), "Cauchy"),
+        (lambda **k: ncmes.PerturbObserve([0, 0], 0.04, **k), "slow"),
+    ],
+)
+@pytest.mark.parametrize("sign", [1, -1])
+def test_a_long_chase_through_slow_noise_or_outliers_is_no_trouble(law, noise, sign):
+    best = 0.5 * np.sin(np.arange(10_000) / 800)
+    for seed in range(3):
+        rng, controller = np.random.default_rng(seed), law(clip=2.5, maximize=sign < 0)
+        slow = lfilter([0.6], [1, -0.8], rng.normal(size=10_000))
+        added = 0.03 * (slow if noise == "slow" else rng.standard_cauchy(10_000))
+
+        def cost(u, k, added=added):
+            return sign * ((u[0] - best[k]) ** 2 + (u[1] + best[k]) ** 2 + added[k])
+
+        seen = verdicts(controller, cost, 10_000)
+        assert controller.status.trouble is None and "worsened" not in str(seen)
+        np.testing.assert_allclose(controller.estimate, [best[-1], -best[-1]], atol=0.25)
+
+
+@pytest.mark.parametrize("seed", [3, 8, 15])
+def test_a_sunset_that_leads_to_a_bound_is_no_climb(seed):
+    result = ncmes.load_scenario("pv-tracking", {"seed": seed, "check_lag": False}).run()
+    assert result.trouble is None
+
+
+@pytest.mark.parametrize("sign", [1, -1])
+def test_pairs_of_probes_that_come_to_read_alike_are_no_slow_meter(sign):
+    def cost(u, k):
+        return sign * (100 + u[0] ** 2 + 2 * u[1] ** 2)
+
+    sound, slow = (ncmes.KieferWolfowitz([0.02, 0], 0.1, 0.05, maximize=sign < 0) for _ in "ab")
+    assert not verdicts(sound, cost, 3000)
+    assert sound.status.settled
+    readings = []
+
+    def meter(u, k):
+        readings.append(cost(u, k))
+        return readings[k - (k + 1) % 2 * (k > 0)]
+
+    drive(slow, meter, 3000)
+    assert_trouble(slow, "hold=2.")
 
 
 @pytest.mark.parametrize("options", [{"scan": 300}, {"max_step": 0.03}, {"fade": 0.1}])
