@@ -3,7 +3,7 @@
     python benchmarks/tracking.py [varied] [awkward] [plants] [speed] [endurance] [ablations]
 
 Tuning the rivals takes half a minute a problem, so their costs are kept in `CACHE`. Delete it to
-tune them again. The controller's constants were chosen on seeds below 100, and on the plants.
+tune them again. The controller's constants were chosen on seeds below 1300, and on the plants.
 """
 
 from __future__ import annotations
@@ -27,7 +27,7 @@ from scipy.stats import gmean
 import ncmes
 
 CACHE = Path(__file__).with_name("tracking-rivals.json")
-SEEDS = range(1200, 1248)
+SEEDS = range(2400, 2448)
 RIVALS = {
     "classical": "`ClassicalESC`",
     "kw": "`KieferWolfowitz`",
@@ -51,7 +51,9 @@ ABLATIONS: dict[str, dict[str, float]] = {
     "Nothing": {},
     "Widths that follow the doubt": {"NARROWEST": 1.0},
     "Learning the process noises": {"AGILITY": 0.0},
-    "Student-t weights": {"TAILS": 1e6},
+    "Student-t weights": {"TAILS": 1e6, "HEAVIEST": 1e6},
+    "Learning the tails": {"HEAVIEST": 8.0},
+    "Short steps with no minimum in sight": {"CREEP": 1e6},
     "Refining the lags": {"LAG_DOUBT": 1e-12},
     "The alarm for jumps": {"ALARM": 1e6},
     "The guard": {"LEASH": 1e6},

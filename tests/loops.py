@@ -26,6 +26,7 @@ CONTROLLERS = {
     "perturb-observe": lambda x0, **k: ncmes.PerturbObserve(x0, 0.02, **k),
     "newton": lambda x0, **k: ncmes.NewtonESC(x0, 0.1, **k),
     "pi": lambda x0, **k: ncmes.PIESC(x0, 0.1, 0.01, 1.0, memory=40, **k),
+    "self-tuning": lambda x0, **k: ncmes.SelfTuningESC(x0, 0.1, **k),
 }
 BOWL = "(u[0] - 1)**2 + (u[1] - 2)**2"
 

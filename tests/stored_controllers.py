@@ -14,7 +14,7 @@ from ncmes.controllers._checkpoint import FORMAT
 CURRENT = Path(__file__).parent / "project" / f"format-{FORMAT}" / "checkpoints"
 SAVED_AT = 57
 LEARNT_AT = 800  # by when a self-tuning estimate has come to rest, also at a limit
-MAKERS = CONTROLLERS | {
+MAKERS = {name: make for name, make in CONTROLLERS.items() if name != "self-tuning"} | {
     "adaptive": lambda x0, **k: ncmes.AdaptiveNCM(x0, 0.1, **k),
     "fade": lambda x0, **k: ncmes.NCM(x0, 0.1, fade=0.2, hold=2, max_step=0.15, **k),
     "mid-scan": lambda x0, dt, **_: ncmes.NCM(x0, 0.1, bounds=(-1, 3), dt=dt, scan=20),

@@ -90,6 +90,24 @@ def test_is_not_misled_by_a_direct_part_that_opposes_the_lasting_one(sign):
     assert_allclose(late_probes(cost, maximize=sign < 0)[0].mean(axis=0), [1, 2], atol=0.1)
 
 
+@pytest.mark.parametrize("seed", range(4))
+def test_does_not_outrun_a_slow_response_on_its_way_to_a_bound(seed):
+    state = np.zeros(1)
+
+    def cost(u, k):  # a step to the right always pays at once
+        state[:] += (u - state) / 29
+        return (state[0] - 1) ** 2 - (u[0] - state[0])
+
+    probes, _ = late_probes(cost, 2000, x0=[0], bounds=(-2, 2), seed=seed)
+    assert probes.mean() == pytest.approx(1, abs=0.1)
+
+
+@pytest.mark.parametrize(("noise", "tails"), [(0.01, 8), (ncmes.signals.Cauchy(0.01), 2)])
+def test_learns_how_heavy_the_tails_are(noise, tails):
+    law = run(PLAIN >> Sensor(noise=noise), 2000).controller._supervisor.law
+    assert law.estimator.tails == pytest.approx(tails, rel=0.25)  # the ends of its range
+
+
 def test_solves_for_an_optimum_on_a_bound_with_coupled_parameters():
     # With u[0] at its bound of 0.5, the valley's floor lies at u[1] = 1.
     probes, _ = late_probes(
@@ -104,14 +122,17 @@ def test_status_gives_what_it_learnt(sign):
     assert SelfTuningESC([0, 1], 0.3).status.lag is None
 
     def cost(u, k):
-        past.append(u - [1, 2])
+        past[k:] = [u - [1, 2]]
         return sign * past[max(k - 7, 0)] @ hessian @ past[max(k - 7, 0)] / 2
 
     probes, controller = late_probes(cost, 3000, dt=0.5, maximize=sign < 0)
     status = controller.status
     assert status.lag == pytest.approx(3.5, abs=0.5)
     assert status.noise == pytest.approx(0.01, rel=0.4)
-    assert_allclose(status.curvature, sign * hessian, atol=1)
+    # Narrow probes show little of the curvature, so one reading of it scatters by a quarter.
+    others = (late_probes(cost, 3000, maximize=sign < 0, seed=seed)[1] for seed in range(1, 5))
+    curvatures = [each.status.curvature for each in (controller, *others)]
+    assert_allclose(np.median(curvatures, axis=0), sign * hessian, atol=1)
     assert (np.abs(controller.estimate - [1, 2]) < 3 * status.doubt).all()
     assert (status.doubt < 0.05).all() and (probes.std(axis=0) < 0.05).all()
 
@@ -133,10 +154,13 @@ def test_the_figure_shows_the_swing_narrowing():
 
 def test_a_plant_too_slow_for_it_gets_a_hold_that_works():
     plant = Actuator(delay=300) >> PLAIN >> NOISE
+    # The trouble comes and goes, since a false model may fit for a while.
     with pytest.warns(RuntimeWarning, match="hold="):
-        result = run(plant)
-    assert np.abs(result.estimate - [1, 2]).max() < 4
-    hold = int(result.trouble.split("hold=")[1].split(".")[0])
+        results = [run(plant, seed=seed) for seed in range(8)]
+    assert max(np.abs(result.estimate - [1, 2]).max() for result in results) < 4
+    troubles = [result.trouble for result in results if result.trouble]
+    assert len(troubles) >= 4
+    hold = int(troubles[0].split("hold=")[1].split(".")[0])
     assert_allclose(run(plant, 3000 * hold, hold=hold).final_estimate, [1, 2], atol=0.1)
 
 

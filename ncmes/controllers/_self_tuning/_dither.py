@@ -16,7 +16,7 @@ from ._plan import Plan
 
 DWELL = 0.8  # lags for which a level is held; twice that if transients must be told from the rest
 REST = 0.3  # chance that a level is 0, which shows the curvature, or that it keeps its sign
-TESTS = 0.007  # chance that a level is wide and slow, which shows a model up if it is wrong
+TESTS = 0.004  # chance that a level is wide and slow, which shows a model up if it is wrong
 LONGER = 3.5  # times the usual dwell, of such a test and at most on a quiet plant
 
 
@@ -45,10 +45,15 @@ def useful_dwell(e: Estimator) -> float:
     return lag * clamp(DWELL / math.sqrt(2 * (1 + lag) * corner(e.drift)), DWELL, DWELL * LONGER)
 
 
+def attenuation(e: Estimator) -> float:
+    """How many times narrower the probes are behind the lag that comes before the cost."""
+    return math.sqrt(1 + 3 * lag_before(e.models, e.leader) / (useful_dwell(e) + 0.5))
+
+
 def next_levels(d: Dither, dwell: float, lost: bool) -> None:
     """Draw levels, and hold them for about `dwell` steps or more."""
-    # Each of the three octaves below `longest` gets an equal share of the time.
-    dwell = max(dwell, min(max(d.longest / 8, 1.0) / random_uniform(d.random), d.longest) / 2)
+    # Each octave below `longest` gets an equal share of the time.
+    dwell = max(dwell, min(1 / random_uniform(d.random), d.longest) / 2)
     d.testing = random_uniform(d.random) < TESTS
     dwell *= LONGER if d.testing else 1.0
     d.wait = max(int(min(dwell, 1e6) * (0.5 + random_uniform(d.random)) + 0.5), 1)

@@ -14,8 +14,9 @@ from ._models import GRADIENT, LEVEL, SLOPE, Models, curvature, mean_square, tim
 # The process noises, each a variance for one step. Those of LEVEL and SLOPE are relative to the
 # noise, that of the optimum's POSITION is in swing², and that of the STEEPNESS is relative.
 POSITION, STEEPNESS, NOISES = range(2, 5)
-FIRST_NOISES = (3e-2, 3e-6, 1e-4, 1e-5)
-LEAST_NOISES = (1e-5, 1e-10, 1e-6, 1e-7)  # below these a change would be noticed too late
+FIRST_NOISES = (3e-2, 3e-6, 1e-4, 4e-5)
+# Below these, a change would be noticed too late, and probes within a backlash would stay there.
+LEAST_NOISES = (1e-5, 1e-10, 1e-5, 4e-5)
 MOST_NOISES = (3.0, 1.0, 6e-4, 2e-2)  # above these a model forgets faster than it learns
 AGILITY = 0.4  # the step of their logarithms up the likelihood
 BEND = 0.03  # the relative variance that a move of a swing adds, since no cost is quadratic

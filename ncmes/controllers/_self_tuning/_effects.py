@@ -103,7 +103,7 @@ def remove_effects(
         effect += x.applied[k] * s.filters.row[k]
     if not news:
         return e.previous if x.proven else reading
-    fit(s, (reading - x.zero) / x.unit)
+    fit(s, (reading - x.zero) / x.unit, e.tails)
     return reading - e.unit * effect
 
 

@@ -40,10 +40,10 @@ SURE = 3.5  # the evidence on which a model is acted on: odds of about 30 to 1 [
 PROVEN = 10.0  # more than chance gives any of the many models that are tried [nats]
 CERTAIN = 30.0  # the most that is kept, so that a model which stops fitting soon loses it [nats]
 CREDIT = 0.007  # that time alone adds to the evidence, or takes from it [nats / step]
-TAILS = 8.0  # degrees of freedom of the Student-t noise
-NOISE_RATE = 0.035  # at which its variance is learnt [1 / step]
+HEAVIEST, TAILS = 2.0, 8.0  # the range of the degrees of freedom of the Student-t noise
+NOISE_RATE = 0.035  # at which those and its variance are learnt [1 / step]
 PRIOR = 1.7  # the variance of what is unknown, in squared usual changes of the reading
-ALARM = 1.75  # the mean of the last four residuals that shows a jump [deviations]
+ALARM = 1.5  # the mean of the last four residuals that shows a jump [normal deviations]
 SURGE = 3.0  # of the changes over their usual size, which shows that the plant has woken
 
 
@@ -64,7 +64,9 @@ class Estimator(Record):
     silence: int = 0  # since the last of them, up to HISTORY [steps]
     activity: float = 1.0  # their size of late [unit]
     usual: float = 1.0  # their size over a long time [unit]
-    streak: float = 0.0  # the mean of the leader's last few residuals [deviations]
+    tails: float = TAILS  # the degrees of freedom of the noise
+    streak: float = 0.0  # the mean of the leader's last few residuals [normal deviations]
+    missed: float = 0.0  # the size of the last of them [unit]
     unrest: float = 0.0  # the variance of a jump that the level may just have made [unit²]
     leader: Annotated[int, Indexes("trial")] = NULL  # the model that has predicted best
     trial: Integers  # readings that each model has seen, up to TRIAL; or VACANT
@@ -114,7 +116,7 @@ def is_lost(e: Estimator) -> bool:
 def likelihood(e: Estimator) -> float:
     """The logarithm of what the leader gave the last reading, up to a constant [nats]."""
     error, spread = e.errors[e.leader], e.spreads[e.leader]
-    return -(math.log(spread) + (TAILS + 1) * math.log(1 + error * error / spread / TAILS)) / 2
+    return -(math.log(spread) + (e.tails + 1) * math.log(1 + error**2 / spread / e.tails)) / 2
 
 
 def steady_state(e: Estimator, point: Vector) -> tuple[float, float]:
@@ -190,20 +192,27 @@ def _update(e: Estimator, m: int, output: float) -> None:
     spread = variance(f, m, 0, f.size) + noise
     deviation = math.sqrt(spread)
     surprise = clamp(residual / deviation, -1e3, 1e3)
-    tail = 1 + surprise * surprise / TAILS
-    excess = max(tail * TAILS / (TAILS + 1) - 1, 0.0) * spread
+    tail = 1 + surprise * surprise / e.tails
+    excess = max(tail * e.tails / (e.tails + 1) - 1, 0.0) * spread
     correct(f, m, surprise * deviation, noise + excess)
     if m == NULL:
         adapt(e.null_drift, b, m, surprise * deviation, spread + excess)
     else:
         refine(b, m)
     rate = max(NOISE_RATE, 2 / (e.changes + 2))
-    b.noise[m] = max(noise * (1 + rate * ((TAILS + 1) * (1 - 1 / tail) - 1)), 1e-20)
+    b.noise[m] = max(noise * (1 + rate * ((e.tails + 1) * (1 - 1 / tail) - 1)), 1e-20)
     if m == e.leader:
         adapt(e.drift, b, m, surprise * deviation, spread + excess)
         correlate(e.misfit, b, clamp(surprise, -2.0, 2.0))
         _heed_jump(e, surprise, deviation)
+        _learn_tails(e, 1 - 1 / tail)
     e.errors[m], e.spreads[m] = surprise * deviation, spread
+
+
+def _learn_tails(e: Estimator, share: float) -> None:
+    """With the right ν, `share` has the moments 1 / (ν + 1) and 3 / ((ν + 1) (ν + 3))."""
+    heavier = share * share * (e.tails + 3) / 3 - 2 * share + 1 / (e.tails + 1)
+    e.tails = clamp(e.tails * (1 - 1.5 * NOISE_RATE * heavier), HEAVIEST, TAILS)
 
 
 def _heed_jump(e: Estimator, surprise: float, deviation: float) -> None:
@@ -212,9 +221,12 @@ def _heed_jump(e: Estimator, surprise: float, deviation: float) -> None:
     # The level stays loose for as long as the residuals stay beyond two deviations.
     unexplained = residual * residual - 4 * (deviation * deviation - e.unrest)
     e.unrest = clamp(unexplained * 2 / 3, 0.0, 4 * e.unrest)
-    e.streak += (clamp(surprise, -3.0, 3.0) - e.streak) / 4
-    if abs(e.streak) > ALARM and abs(surprise) > 2:
-        size = min(abs(surprise), 30.0) * deviation
+    # A normal residual of this size would be as rare, so heavy tails raise no more alarms.
+    normal = math.sqrt((e.tails - 0.5) * math.log(1 + surprise * surprise / e.tails))
+    e.streak += (math.copysign(min(normal, 2.6), surprise) - e.streak) / 4
+    # One reading may be an outlier, so the jump is the lesser of two.
+    size, e.missed = min(abs(residual), e.missed, 30 * deviation), abs(residual)
+    if abs(e.streak) > ALARM and normal > ALARM:
         e.streak, e.unrest = 0.0, size * size
         # A move of the optimum that adds this much to the level adds about that to g².
         tilt = size * math.sqrt(mean_square(b, e.leader, b.hessian, b.lags)) / b.inputs
@@ -246,8 +258,8 @@ def _advantage(e: Estimator, m: int, other: int) -> float:
     """
     theirs = e.spreads[other]
     own = min(e.spreads[m], theirs)
-    tails = (TAILS + e.errors[other] ** 2 / theirs) / (TAILS + e.errors[m] ** 2 / own)
-    return clamp((math.log(theirs / own) + (TAILS + 1) * math.log(tails)) / 2, -SURE, SURE)
+    tails = (e.tails + e.errors[other] ** 2 / theirs) / (e.tails + e.errors[m] ** 2 / own)
+    return clamp((math.log(theirs / own) + (e.tails + 1) * math.log(tails)) / 2, -SURE, SURE)
 
 
 def widen_all(e: Estimator) -> None:

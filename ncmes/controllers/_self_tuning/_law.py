@@ -7,7 +7,7 @@ from typing import Final
 
 from ..._kernels import Record, Scratch, Short, Vector
 from .._law import Loop, clamp
-from ._dither import Dither, next_levels, shape, useful_dwell
+from ._dither import Dither, attenuation, next_levels, shape, useful_dwell
 from ._drift import MOST_NOISES
 from ._estimator import (
     CERTAIN,
@@ -119,7 +119,7 @@ def review(s: State, loop: Loop) -> None:
             loop.centre[i] - loop.low[i] if slope + p.tilt[i] > 0 else loop.high[i] - loop.centre[i]
         )
         p.freedom[i] = FIXED if loop.amplitude[i] == 0 else PRESSED if gap <= near else FREE
-    make_plan(p, e.models, e.leader, is_lost(e), s.widest)
+    make_plan(p, e.models, e.leader, is_lost(e), s.widest, attenuation(e))
 
 
 def may_move(s: State, loop: Loop) -> bool:
@@ -188,8 +188,10 @@ def write_trouble(s: State, loop: Loop) -> None:
         symptom = NO_MODEL if is_running(e) else NO_TROUBLE
     elif lag > HISTORY:
         symptom = TOO_SLOW
-    s.symptom = symptom
     s.lasted = min(max(s.lasted + (s.interval if symptom else -2 * s.interval), 0), 2 * MEMORY)
+    if symptom == NO_TROUBLE and s.lasted >= MEMORY:  # a model may fit for a while by chance
+        symptom = s.symptom
+    s.symptom = symptom
     # A wrong model may lead for a TRIAL, and noise may hide the right one for longer.
     loop.trouble = symptom if s.lasted >= (MEMORY if symptom == NO_MODEL else TRIAL) else NO_TROUBLE
     loop.advice = float(max(int(lag / 10) if symptom == TOO_SLOW else 0, 10) * s.hold)

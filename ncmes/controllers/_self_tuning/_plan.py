@@ -7,12 +7,14 @@ import math
 import numpy as np
 
 from ..._kernels import Matrix, Record, Scratch, Vector
+from .._law import clamp
 from .._linear_algebra import diagonalise
 from ._kalman import variance
 from ._models import GRADIENT, Models, curvature
 
 WIDTH = 1.1  # of a probe, in standard errors of the optimum; about 1 makes both cost as much
-TOTAL = 0.9  # the most length of the widths together [swing]
+TOTAL = 0.9  # the most length of the widths together, and twice that while lost [swing]
+CREEP = 0.25  # the longest step with no minimum in sight, as the slope may be a transient [swing]
 NARROWEST = 1e-3  # [swing]
 VISIBLE = 4.0  # the rise of the cost that a test of the curvature is to cause [noise deviations]
 SWEEPS = 3  # of Jacobi's method, which is enough for a step
@@ -53,7 +55,7 @@ def plan(n: int) -> Plan:
     )
 
 
-def make_plan(p: Plan, b: Models, m: int, lost: bool, widest: float) -> None:
+def make_plan(p: Plan, b: Models, m: int, lost: bool, widest: float, attenuation: float) -> None:
     """Find the damped Newton step of model `m`, and how widely to probe along each axis."""
     f, n = b.filters, b.inputs
     total = 0.0
@@ -81,15 +83,16 @@ def make_plan(p: Plan, b: Models, m: int, lost: bool, widest: float) -> None:
         if p.freedom[a] == FREE:
             p.doubt[a] = slope_doubt / curved if curved > 0 else math.inf
             width = WIDTH * (slope_doubt + abs(slope) / 3) / curved if curved > 0 else widest
+            most = math.inf if curved > curved_doubt else CREEP * widest
             for i in range(n):
-                p.step[i] -= slope / damped * p.axes[i, a]
+                p.step[i] -= clamp(slope / damped, -most, most) * p.axes[i, a]
         else:  # there a probe costs in proportion to its width, and only the slope's sign matters
             p.doubt[a], width = 0.0, 2.5 * slope_doubt**2 / (slope * slope + slope_doubt**2 / 9)
-        width = widest if lost else min(max(width, NARROWEST), widest)
+        width = widest if lost else min(max(attenuation * width, NARROWEST), widest)
         p.width[a] = 0.0 if p.freedom[a] == FIXED else width
         total += p.width[a] * p.width[a]
     for a in range(n):
-        p.width[a] /= max(math.sqrt(total) / (TOTAL * widest), 1.0)
+        p.width[a] /= max(math.sqrt(total) / (TOTAL * widest * (2 if lost else 1)), 1.0)
         square = 2 * VISIBLE * math.sqrt(b.noise[m]) / (abs(p.curvature[a, a]) + 1e-30)
         visible = math.sqrt(min(square, widest * widest) / n) if p.freedom[a] == FREE else 0.0
         p.visible[a] = max(p.width[a], visible)

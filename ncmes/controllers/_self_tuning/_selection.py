@@ -95,7 +95,7 @@ def _begin(e: Estimator) -> None:
         lag = 0.0 if m == 1 else LAGS if m <= 4 else LAGS * LAGS
         before = lag if m in (2, 5) else 0.0
         _set_dynamics(e, m, 0, before, lag - before)
-        _enter(e, m, NULL, m == 4 or (m == 6 and (e.wary > 0 or not e.loaded)))
+        _enter(e, m, NULL, m == 4 or (m > 4 and (e.wary > 0 or not e.loaded)))
         e.evidence[m] = PROVEN - 1 if e.trusting else 0.0
     clear(e.misfit)
 
@@ -139,7 +139,8 @@ def _simplify(e: Estimator) -> None:
     if m != e.resident and has_transients(b, m) and e.trial[m] > HISTORY // 2:
         # Chance gives a χ² of 2n, and more where the residuals are not quite white.
         excess = significance(b.filters, m, b.transient) / (2 * b.inputs + 3)
-        if excess > DECISIVE:
+        # Doubt about the steepness can hide transients for a while, so proven ones need less.
+        if excess > (PARSIMONY if e.wary > 0 else DECISIVE):
             e.wary = max(e.wary, MEMORY)
         elif excess < PARSIMONY and e.wary == 0:
             prune(b.filters, m, b.transient)

@@ -18,7 +18,6 @@ import numpy as np
 
 from ..._kernels import Integers, Record, Scratch, Short, Size, Vector
 from .._law import clamp
-from ._estimator import TAILS
 from ._kalman import Filters, add_multiple, correct, fade, filters, loosen, resize, variance
 from ._models import COUPLED_INPUTS, HISTORY, times_exp
 
@@ -136,21 +135,21 @@ def advance(x: Surface) -> None:
     loosen(f, 0, TERMS, at_rest(n), SLOPE_DRIFT * x.noise, VAGUE_PRIOR)
 
 
-def fit(x: Surface, output: float) -> None:
+def fit(x: Surface, output: float, tails: float) -> None:
     """After `advance`: correct the surface by an `output`, as the local models are [unit]."""
     f, residual = x.filters, output
     for k in range(f.size):
         residual -= f.row[k] * f.mean[0, k]
     spread = variance(f, 0, 0, f.size) + x.noise
     surprise = clamp(residual / math.sqrt(spread), -1e3, 1e3)
-    residual, tail = surprise * math.sqrt(spread), 1 + surprise * surprise / TAILS
-    correct(f, 0, residual, x.noise + max(tail * TAILS / (TAILS + 1) - 1, 0.0) * spread)
+    residual, tail = surprise * math.sqrt(spread), 1 + surprise * surprise / tails
+    correct(f, 0, residual, x.noise + max(tail * tails / (tails + 1) - 1, 0.0) * spread)
     x.lag, f.mean[0, LAG] = clamp(times_exp(x.lag, f.mean[0, LAG]), 0.5, HISTORY), 0.0
-    x.likelihood = -math.log(spread) / 2 - (TAILS + 1) / 2 * math.log(tail)
+    x.likelihood = -math.log(spread) / 2 - (tails + 1) / 2 * math.log(tail)
     if abs(surprise) > OUTLIER and surprise * x.surprise > OUTLIER * OUTLIER:
         loosen(f, 0, BASE, LAG, residual * residual, math.inf)
     x.surprise = surprise
-    x.noise = max(x.noise * (1 + ((TAILS + 1) * (1 - 1 / tail) - 1) / NOISE_MEMORY), 1e-20)
+    x.noise = max(x.noise * (1 + ((tails + 1) * (1 - 1 / tail) - 1) / NOISE_MEMORY), 1e-20)
     if x.age < 3 * NOISE_MEMORY:
         x.age, x.usual = x.age + 1, x.noise
     x.usual = min(x.usual + (x.noise - x.usual) / (10 * NOISE_MEMORY), x.noise)
