@@ -41,6 +41,7 @@ from ._models import (
 MEMORY = 1000  # after which a finding is due to be tested again [steps]
 DECISIVE = 12.0  # the lead that unseats a proven leader, or the deficit that ends a trial [nats]
 PARSIMONY = 2.0  # held against a delay or a change of leader, and twice against transients [nats]
+RINGING = 0.3  # the damping ratio that a model which rings starts with, and the share of those
 LAGS = 5.0  # the first models have lags of 0, this, and its square [steps]
 RESIDENCE = 5.0  # the head start of the resident model, which has the longer memory [nats]
 
@@ -82,7 +83,7 @@ def is_weak(e: Estimator) -> bool:
 
 
 def _begin(e: Estimator) -> None:
-    """Start with no lag, and with a short and a long one of each kind."""
+    """Start with no lag, with ringing, and with a short and a long lag of each kind."""
     b, f = e.models, e.models.filters
     e.zero, e.unit = e.previous, e.unit * math.exp(e.activity / e.changes)
     e.activity, e.usual, e.streak, e.unrest = 1.0, 1.0, 0.0, 0.0
@@ -95,6 +96,8 @@ def _begin(e: Estimator) -> None:
         lag = 0.0 if m == 1 else LAGS if m <= 4 else LAGS * LAGS
         before = lag if m in (2, 5) else 0.0
         _set_dynamics(e, m, 0, before, lag - before)
+        if m == 3:
+            _set_ringing(e, m, LAGS)
         _enter(e, m, NULL, m == 4 or (m > 4 and (e.wary > 0 or not e.loaded)))
         e.evidence[m] = PROVEN - 1 if e.trusting else 0.0
     clear(e.misfit)
@@ -169,6 +172,9 @@ def _challenge(e: Estimator) -> None:
         transients, delay = False, int(found * (1 - share / 2))
         before = (found - delay + 1) * random_uniform(e.random)
         _set_dynamics(e, m, delay, before, found - delay + 1 - before)
+    elif random_uniform(e.random) < RINGING:  # refining a plain lag seldom gets there
+        transients = False
+        _set_ringing(e, m, 2 * math.sqrt(_random_lag(e)))
     elif is_lost(e) or share < 0.3:  # anywhere
         transients, lag = random_sign(e.random) > 0, _random_lag(e)
         delay = 0 if random_sign(e.random) > 0 else found if is_lost(e) else b.delay[e.leader]
@@ -229,6 +235,12 @@ def _set_dynamics(e: Estimator, m: int, delay: int, before: float, after: float)
     b = e.models
     b.constants[m, PULL], b.constants[m, BLEND] = 1 / (1 + before), 1 / (1 + after)
     b.constants[m, DRAG], b.delay[m] = 1.0, min(max(delay, 0), HISTORY - 2)
+
+
+def _set_ringing(e: Estimator, m: int, lag: float) -> None:
+    """Let model `m` ring before the cost, with a period of 2π times the `lag`."""
+    _set_dynamics(e, m, 0, lag * lag - 1, 0.0)
+    e.models.constants[m, DRAG] = 2 * RINGING / lag
 
 
 def _enter(e: Estimator, m: int, source: int, transients: bool) -> None:
