@@ -3,7 +3,7 @@
     python benchmarks/tracking.py [varied] [awkward] [plants] [speed] [endurance] [ablations]
 
 Tuning the rivals takes half a minute a problem, so their costs are kept in `CACHE`. Delete it to
-tune them again. The controller's constants were chosen on seeds below 1300, and on the plants.
+tune them again. The controller's constants were chosen on lower seeds, and on the plants.
 """
 
 from __future__ import annotations
@@ -27,7 +27,7 @@ from scipy.stats import gmean
 import ncmes
 
 CACHE = Path(__file__).with_name("tracking-rivals.json")
-SEEDS = range(2400, 2448)
+SEEDS = {varied: range(2400, 2448), awkward: range(3600, 3648)}
 RIVALS = {
     "classical": "`ClassicalESC`",
     "kw": "`KieferWolfowitz`",
@@ -76,7 +76,7 @@ def problem(generator: Generator, seed: int) -> tuple[Problem, dict[str, float]]
 def ratios(generator: Generator, runs: int) -> dict[str, np.ndarray]:
     """The cost of each controller on each problem, over that of the best tuned rival."""
     rows = []
-    for seed in SEEDS:
+    for seed in SEEDS[generator]:
         drawn, costs = problem(generator, seed)
         controller = ncmes.SelfTuningESC(np.zeros(len(drawn.bounds)), SWING, bounds=drawn.bounds)
         best, costs = (
@@ -94,10 +94,10 @@ def compare(generator: Generator) -> None:
     rows = [[name, f"{gmean(found[k]):.2f}", f"{found[k].max():.3g}"] for k, name in names.items()]
     table([generator.__name__.capitalize(), "Geometric mean", "Worst"], rows)
     own, worst = found["own"], np.argsort(-found["own"])[:6]
-    rows = [[problem(generator, SEEDS[k])[0].label, f"{own[k]:.2f}"] for k in worst]
+    rows = [[problem(generator, SEEDS[generator][k])[0].label, f"{own[k]:.2f}"] for k in worst]
     table([f"The worst of its {(own > 1).sum()} losses", "Ratio"], rows)
     if generator is awkward:
-        parts = {name: own[[trait(seed) == name for seed in SEEDS]] for name in TRAITS}
+        parts = {name: own[[trait(seed) == name for seed in SEEDS[awkward]]] for name in TRAITS}
         rows = [[name, f"{gmean(part):.2f}", f"{part.max():.2f}"] for name, part in parts.items()]
         table(["Trait", "Geometric mean", "Worst"], rows)
 
