@@ -151,6 +151,7 @@ def endurance() -> None:
 def ablated(constants: Mapping[str, float]) -> list[str]:
     """Score the controller with other constants. They are compiled in, so use a new process."""
     warnings.simplefilter("ignore")
+    ncmes.SelfTuningESC([0], SWING)  # which loads its modules
     law = [module for name, module in sys.modules.items() if "._self_tuning." in name]
     for name, value in constants.items():
         owners = [module for module in law if name in vars(module)]
