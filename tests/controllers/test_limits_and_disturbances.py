@@ -261,13 +261,15 @@ def test_a_reading_that_first_goes_the_wrong_way_causes_no_runaway():
         assert np.mean(probes[-1000:].sum(axis=1) > 1) <= 0.01
 
 
-def test_says_when_the_way_back_leads_further_past_the_limit():
-    controller = limited()
-    drive(controller, summed, 1000)
+def test_says_when_the_reading_outruns_any_return():
     troubles = set()
-    for k in range(1000, 1200):  # it answers the probes as before, but outruns any return
-        controller.tell(bowl(u := controller.ask()), {"sum": u.sum() + 0.1 * (k - 999) ** 1.5})
-        troubles.add(controller.status.trouble)
+    for seed in range(8):
+        controller = limited(seed=seed)
+        drive(controller, summed, 1000)
+        for k in range(400):
+            controller.tell(bowl(u := controller.ask()), {"sum": u.sum() + 0.1 * k**1.5})
+            troubles.add(controller.status.trouble)
+            assert controller.status.trouble or k < 280
     assert any("went further past its limit" in str(trouble) for trouble in troubles)
 
 

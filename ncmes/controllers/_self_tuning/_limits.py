@@ -30,7 +30,7 @@ SLACK = 0.1  # of it that a move along a curved limit may use up [deviations of 
 ROUNDS = 8  # of correcting for one limit after another, which is enough unless they nearly oppose
 OUTAGE = 16  # of a reading, after which the probes go back and stop [steps]
 SEARCH_LEVELS = 8  # that the time spent without a model would hold: so the probes slow down
-STALL = 256  # past a limit without progress, apart from the plant's lag, which is trouble [steps]
+STALL = 256  # past a limit without progress, which is trouble: four of the longest lags [steps]
 PROGRESS = 0.9  # of the least excess so far, below which the return counts as going on
 
 
@@ -140,13 +140,15 @@ def needed_dwell(limit: Limit) -> float:
 def watch_progress(limit: Limit, steps: int) -> bool:
     """After so many `steps`: whether the centre stays past the limit, and comes no nearer."""
     past = overshoot(limit, limit.reckoned)
+    if overshoot(limit, limit.reading) > 0:  # whatever the model makes of it
+        past = max(past, overshoot(limit, limit.reading))
     if not past > 0:
         limit.least, limit.stalled = math.inf, 0.0
     elif past < PROGRESS * limit.least:
         limit.least, limit.stalled = past, 0.0
     else:
         limit.stalled += steps
-    return limit.stalled > STALL + 4 * min(known_lag(limit), HISTORY)  # four lags die down
+    return limit.stalled > STALL
 
 
 def watch_reading(limit: Limit, centre: Vector) -> None:
