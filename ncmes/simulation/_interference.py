@@ -14,6 +14,7 @@ from ._responses import MOST_VALUES
 
 _WINDOWS = 64  # that are looked at: enough to tell a period of 12 from one of 13
 _LEAST_WINDOWS = 16
+_ARRAYS = 4  # of probes that are held at once, and together stay within MOST_VALUES
 _NEIGHBOURS = 12  # frequencies to each side, whose lower quartile is the floor of the noise
 _STANDS_OUT = 10.0  # times that floor, which white noise reaches about once in 10,000 tries
 _TONE = 0.5  # the least share of a probe's power that its main frequency holds
@@ -24,7 +25,7 @@ def interference(
 ) -> str:
     """What is wrong if such a disturbance has kept `estimate` from the optimum."""
     c = describe(controller)
-    windows = min(_WINDOWS, min(steps, MOST_VALUES // c.inputs) // (c.window * c.hold))
+    windows = min(_WINDOWS, min(steps, MOST_VALUES // _ARRAYS // c.inputs) // (c.window * c.hold))
     samples, counted = windows * c.window * c.hold, slice(c.hold - 1, None, c.hold)
     if windows < _LEAST_WINDOWS:
         return ""
