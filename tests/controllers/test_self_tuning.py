@@ -116,6 +116,11 @@ def test_solves_for_an_optimum_on_a_bound_with_coupled_parameters():
     assert_allclose(probes.mean(axis=0), [0.5, 1], atol=0.05)
 
 
+def test_probes_narrowly_where_the_optimum_only_just_touches_a_bound():
+    probes, _ = late_probes(lambda u, k: bowl(u), bounds=[(-1, 1), (-5, 5)])
+    assert np.mean([bowl(u) for u in probes]) < 0.003  # a thirtieth of what the full swing costs
+
+
 @pytest.mark.parametrize("sign", [1, -1])
 def test_status_gives_what_it_learnt(sign):
     hessian, past = np.array([[4, 1], [1, 2]]), []

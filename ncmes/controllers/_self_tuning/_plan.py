@@ -80,14 +80,15 @@ def make_plan(p: Plan, b: Models, m: int, lost: bool, widest: float, attenuation
         # Doubt shortens the step: by a slope of one standard error, to under a swing.
         damped = abs(curved) + curved_doubt / 2 + slope_doubt
         p.damped[a] = 0.0 if p.freedom[a] == FIXED else damped
+        width = WIDTH * (slope_doubt + abs(slope) / 3) / curved if curved > 0 else widest
         if p.freedom[a] == FREE:
             p.doubt[a] = slope_doubt / curved if curved > 0 else math.inf
-            width = WIDTH * (slope_doubt + abs(slope) / 3) / curved if curved > 0 else widest
             most = math.inf if curved > curved_doubt else CREEP * widest
             for i in range(n):
                 p.step[i] -= clamp(slope / damped, -most, most) * p.axes[i, a]
-        else:  # there a probe costs in proportion to its width, and only the slope's sign matters
-            p.doubt[a], width = 0.0, 2.5 * slope_doubt**2 / (slope * slope + slope_doubt**2 / 9)
+        else:  # there a probe also costs in proportion to its width, and only a sign is sought
+            p.doubt[a] = 0.0
+            width = min(width, 2.5 * slope_doubt**2 / (slope * slope + slope_doubt**2 / 9))
         width = widest if lost else min(max(attenuation * width, NARROWEST), widest)
         p.width[a] = 0.0 if p.freedom[a] == FIXED else width
         total += p.width[a] * p.width[a]
