@@ -159,13 +159,11 @@ def test_the_figure_shows_the_swing_narrowing():
 
 def test_a_plant_too_slow_for_it_gets_a_hold_that_works():
     plant = Actuator(delay=300) >> PLAIN >> NOISE
-    # The trouble comes and goes, since a false model may fit for a while.
     with pytest.warns(RuntimeWarning, match="hold="):
         results = [run(plant, seed=seed) for seed in range(8)]
     assert max(np.abs(result.estimate - [1, 2]).max() for result in results) < 4
-    troubles = [result.trouble for result in results if result.trouble]
-    assert len(troubles) >= 4
-    hold = int(troubles[0].split("hold=")[1].split(".")[0])
+    assert all(result.trouble for result in results)
+    hold = int(results[0].trouble.split("hold=")[1].split(".")[0])
     assert_allclose(run(plant, 3000 * hold, hold=hold).final_estimate, [1, 2], atol=0.1)
 
 

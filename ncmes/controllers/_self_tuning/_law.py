@@ -193,5 +193,8 @@ def write_trouble(s: State, loop: Loop) -> None:
         symptom = s.symptom
     s.symptom = symptom
     # A wrong model may lead for a TRIAL, and noise may hide the right one for longer.
-    loop.trouble = symptom if s.lasted >= (MEMORY if symptom == NO_MODEL else TRIAL) else NO_TROUBLE
+    if symptom != NO_TROUBLE and s.lasted >= (MEMORY if symptom == NO_MODEL else TRIAL):
+        loop.trouble = symptom
+    elif s.lasted == 0 or loop.trouble > TOO_SLOW:  # its own stays until it is outweighed
+        loop.trouble = NO_TROUBLE
     loop.advice = float(max(int(lag / 10) if symptom == TOO_SLOW else 0, 10) * s.hold)
