@@ -296,9 +296,13 @@ def recentre(e: Estimator, move: Vector, steps: int) -> None:
             shift(e.drift, b, m, m == e.leader, move)
             if is_running(e):
                 forget(e.drift, b, m, moved, steps)
-    f, square = b.filters, 0.0
-    for k in range(GRADIENT, b.hessian + b.inputs):
+    e.shaped = stands_out(e, b.hessian + b.inputs)
+
+
+def stands_out(e: Estimator, end: int) -> bool:
+    """Whether the leader's states from the gradient up to `end` are three standard errors long."""
+    f, square = e.models.filters, 0.0
+    for k in range(GRADIENT, end):
         f.row[k] = f.mean[e.leader, k]
         square += f.row[k] * f.row[k]
-    doubt = variance(f, e.leader, GRADIENT, b.hessian + b.inputs)
-    e.shaped = square * square > 9 * doubt  # three standard errors
+    return square * square > 9 * variance(f, e.leader, GRADIENT, end)

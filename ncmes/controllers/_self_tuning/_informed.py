@@ -92,9 +92,7 @@ def step(s: Informed, loop: Loop) -> None:
         hold_back(s.safety, plain, loop)
     _feed_forward(s, loop)
     limit_centre(s.safety, plain, loop)
-    new_level = plain.dither.wait <= 1
-    _law.place_probe(plain, loop)
-    if new_level:
+    if _law.place_probe(plain, loop):
         vary_dwell(s.safety, plain)
     limit_probe(s.safety, plain, loop)
     heed_outage(s.safety, loop)

@@ -158,10 +158,12 @@ def move_centre(s: State, loop: Loop) -> None:
         loop.centre[i] = clamp(loop.centre[i] + move, loop.low[i], loop.high[i])
 
 
-def place_probe(s: State, loop: Loop) -> None:
+def place_probe(s: State, loop: Loop) -> bool:
+    """Write the target, and say whether the dither has taken new levels for it."""
     e, d = s.estimator, s.dither
     d.wait -= 1
-    if d.wait <= 0:
+    due = d.wait <= 0
+    if due:
         blind = is_lost(e) and e.proof < PROVEN  # the leader's lags mean nothing
         dwell = 0.0 if blind else useful_dwell(e)
         dwell = max(dwell + s.slowdown * (2 + dwell / 2), s.shortest)
@@ -174,6 +176,7 @@ def place_probe(s: State, loop: Loop) -> None:
         goal = clamp(loop.centre[i] + swing, loop.low[i], loop.high[i])
         most = rate_limit(s, loop, i)
         loop.target[i] = clamp(goal, loop.probe[i] - most, loop.probe[i] + most)
+    return due
 
 
 def write_trouble(s: State, loop: Loop) -> None:

@@ -17,8 +17,17 @@ from .._law import clamp
 from .._random import Random, random_uniform, seeded
 from ._disturbances import Disturbance
 from ._effects import Effects, effects, recentre_effects, remove_effects, weigh_effects
-from ._estimator import NULL, TRIAL, Estimator, estimator, is_lost, learn, recentre, steady_state
-from ._kalman import variance
+from ._estimator import (
+    NULL,
+    TRIAL,
+    Estimator,
+    estimator,
+    is_lost,
+    learn,
+    recentre,
+    stands_out,
+    steady_state,
+)
 from ._models import GRADIENT, HISTORY, LEVEL, SLOPE, curvature, lateness
 from ._selection import compete
 
@@ -164,15 +173,9 @@ def is_still(limit: Limit) -> bool:
 
 
 def is_vague(limit: Limit) -> bool:
-    """Whether it is not known, by CONFIDENCE standard errors, which way the output falls."""
-    e, f, square = limit.estimator, limit.estimator.models.filters, 0.0
-    if is_lost(e):
-        return True
-    for k in range(GRADIENT, e.models.hessian):
-        f.row[k] = f.mean[e.leader, k]
-        square += f.row[k] * f.row[k]
-    doubt = variance(f, e.leader, GRADIENT, e.models.hessian)
-    return square * square < CONFIDENCE * CONFIDENCE * doubt
+    """Whether it is not known which way the output falls."""
+    e = limit.estimator
+    return is_lost(e) or not stands_out(e, e.models.hessian)
 
 
 def must_search(limit: Limit) -> bool:
