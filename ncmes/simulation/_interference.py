@@ -14,7 +14,7 @@ from ._responses import MOST_VALUES
 
 _WINDOWS = 64  # that are looked at: enough to tell a period of 12 from one of 13
 _LEAST_WINDOWS = 16
-_ARRAYS = 4  # of probes that are held at once, and together stay within MOST_VALUES
+_ARRAYS = 4  # of probes that are held at once, and share MOST_VALUES if that leaves enough
 _NEIGHBOURS = 12  # frequencies to each side, whose lower quartile is the floor of the noise
 _STANDS_OUT = 10.0  # times that floor, which white noise reaches about once in 10,000 tries
 _TONE = 0.5  # the least share of a probe's power that its main frequency holds
@@ -25,8 +25,10 @@ def interference(
 ) -> str:
     """What is wrong if such a disturbance has kept `estimate` from the optimum."""
     c = describe(controller)
-    windows = min(_WINDOWS, min(steps, MOST_VALUES // _ARRAYS // c.inputs) // (c.window * c.hold))
-    samples, counted = windows * c.window * c.hold, slice(c.hold - 1, None, c.hold)
+    length = c.window * c.hold
+    affordable = MOST_VALUES // c.inputs // length
+    windows = min(_WINDOWS, steps // length, affordable, max(affordable // _ARRAYS, _LEAST_WINDOWS))
+    samples, counted = windows * length, slice(c.hold - 1, None, c.hold)
     if windows < _LEAST_WINDOWS:
         return ""
     if not (plant._dynamic or wiring.timed):  # then only signals vary, and they cost little to see
@@ -94,8 +96,8 @@ def _remedy(c: Description, lines: Array, tones: list[int], samples: int) -> str
         gaps = np.abs(np.arange(lines.size)[:, None] - np.kron([1, 2], tones) / factor)
         return float((lines[:, None] / (gaps + 0.1)).sum())
 
-    if c.sequence and "period" in c.settings:
-        period = c.sequence.period
+    if "period" in c.settings and (sequence := c.sequence):
+        period = sequence.period
         best = min(range(period + 1, 2 * period), key=lambda longer: crosstalk(longer / period))
         return f"Use period={best}"
     if "frequency" in c.settings:

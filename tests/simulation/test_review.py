@@ -12,6 +12,8 @@ from numpy.testing import assert_allclose
 import ncmes
 from ncmes import NCM, ODE, Actuator, LagWarning, Sensor, StaticMap, monte_carlo, simulate
 from ncmes.analysis import effective_gain
+from ncmes.controllers import describe
+from ncmes.simulation import _interference
 
 pytestmark = pytest.mark.filterwarnings("error::UserWarning")
 
@@ -174,6 +176,13 @@ def test_a_disturbance_in_step_with_the_probes_is_pointed_out_and_cured(controll
     with pytest.warns(RuntimeWarning, match="in step with the probes of parameter 0") as caught:
         simulate(controller, plant, 5000)
     assert_allclose(late_mean(advised(controller, caught), plant, 5000), 1, atol=0.2)
+
+
+def test_it_is_found_where_memory_allows_only_a_few_windows(monkeypatch):
+    controller = NCM([0], 0.2, bounds=(-5, 5))
+    monkeypatch.setattr(_interference, "MOST_VALUES", 20 * describe(controller).window)
+    with pytest.warns(RuntimeWarning, match="in step with the probes of parameter 0"):
+        simulate(controller, BOWL >> Sensor(noise=ncmes.signals.Sine(0.2, 12)), 5000)
 
 
 @pytest.mark.filterwarnings("error")
