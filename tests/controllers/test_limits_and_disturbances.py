@@ -179,10 +179,9 @@ def test_moves_with_a_load_that_is_too_quick_to_track(sign):
 
 
 def test_moves_ahead_of_the_cost():
-    load = np.r_[np.sin(TIME[:3770] / 60), np.ones(3)]  # a step from 0, which it has not met
-    controller = SelfTuningESC([1, 2], 0.3, disturbances=["load"])
-    drive(controller, loaded(load), load.size)
-    assert_allclose(controller.ask(), [2, 2], atol=0.5)  # the amplitude, and a fifth of the step
+    load = np.r_[np.sin(TIME[:3770] / 60), np.ones(10)]  # a step from 0, which it has not met
+    probes = drive(SelfTuningESC([1, 2], 0.3, disturbances=["load"]), loaded(load), load.size)
+    assert_allclose(probes[-8:].mean(axis=0), [2, 2], atol=0.3)
 
 
 @pytest.mark.parametrize(

@@ -97,7 +97,7 @@ def running(form):
     return controller
 
 
-ALIKE = ("fade", "fixed-gain", "domain", "own")  # another test emulates the same law, or its like
+ALIKE = ("fade", "fixed-gain", "domain")  # another form has the same law
 
 
 @pytest.mark.parametrize("form", [form for form in FORMS if form not in ALIKE])

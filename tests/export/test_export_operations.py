@@ -92,7 +92,7 @@ def test_doubles_match_python(form, tmp_path):
 
 @pytest.mark.parametrize(
     ("dtype", "form"),
-    [("float32", "scan"), (float, "all"), ("float32", "small learner")],
+    [("float32", "all"), ("float32", "scan"), (float, "all"), ("float32", "small learner")],
 )
 def test_the_self_test_exercises_them(form, dtype, tmp_path):
     controller = (FORMS | LEARNERS)[form]()

@@ -109,7 +109,7 @@ def test_the_papers_simulations_end_near_the_minimum(name, period):
 
 
 def test_simulation_4_needs_a_smaller_b_and_beats_gradient_descent():
-    table = load_scenario("paper-4-starts", {"runs": 100}).run().table
+    table = load_scenario("paper-4-starts").run().table
     rates = {row["name"]: row["success_rate"] for row in table}
     assert rates["gradient descent"] == 0 < rates["as printed"] < 0.2 < 0.9 < rates["b = 0.3"]
 
